@@ -1,0 +1,3 @@
+from emgctl.cli.main import main
+
+main()

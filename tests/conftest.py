@@ -1,0 +1,98 @@
+"""Fixtures that run the installed command in real processes and real pipes."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "emgctl",
+    derandomize=True,
+    max_examples=30,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("emgctl")
+
+
+class Shell:
+    """Runs bash with pipefail in one folder. `shell("emgctl …")` must succeed."""
+
+    def __init__(self, folder, cache):
+        self.folder = folder
+        self.environment = {
+            **os.environ,
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+            "EMGCTL_CACHE": str(cache),
+            "OMP_NUM_THREADS": "1",
+        }
+
+    def __call__(self, script, **options):
+        result = self.attempt(script, **options)
+        assert result.returncode == 0, f"{script}\nexit {result.returncode}\n{result.stderr}"
+        return result
+
+    def attempt(self, script, *, input="", timeout=300, **variables):
+        return subprocess.run(
+            ["bash", "-eo", "pipefail", "-c", script],
+            cwd=self.folder,
+            env=self.environment | variables,
+            input=input,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=timeout,
+        )
+
+    def fails(self, script, *phrases, code=1, **options):
+        """Expect a short error with these phrases, that was foreseen, and no new file."""
+        before = set(self.folder.iterdir())
+        result = self.attempt(script, **options)
+        assert result.returncode == code, f"{script}\nexit {result.returncode}\n{result.stderr}"
+        _, found, message = result.stderr.partition("error: ")
+        assert found, result.stderr
+        assert len(message.splitlines()) <= 2, result.stderr
+        assert "unexpected failure" not in message, result.stderr
+        for phrase in phrases:
+            assert phrase in message, result.stderr
+        assert set(self.folder.iterdir()) == before
+        return result
+
+    def start(self, script, **options):
+        """A pipeline left running, in a process group of its own as a terminal would give it."""
+        return subprocess.Popen(
+            ["bash", "-o", "pipefail", "-c", script],
+            cwd=self.folder,
+            env=self.environment,
+            start_new_session=True,
+            **options,
+        )
+
+
+@pytest.fixture(scope="session")
+def new_shell(tmp_path_factory):
+    """Makes a shell in a new folder, for fixtures that outlive one test."""
+    cache = tmp_path_factory.mktemp("cache")
+    return lambda folder=None: Shell(folder or tmp_path_factory.mktemp("shell"), cache)
+
+
+@pytest.fixture
+def shell(new_shell, tmp_path):
+    return new_shell(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real recordings."""
+    if not os.environ.get("EMGCTL_DATA"):
+        pytest.skip("needs real recordings: set EMGCTL_DATA to a folder of data set archives")
+    return Path(os.environ["EMGCTL_DATA"])
+
+
+def pytest_configure(config):
+    if os.environ.get("EMGCTL_DATA"):  # shells run in other folders
+        os.environ["EMGCTL_DATA"] = str(Path(os.environ["EMGCTL_DATA"]).resolve())
