@@ -1,0 +1,168 @@
+"""An artefact at rest: a header and named arrays, served whole or block by block."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns, runs, take
+from emgctl.artefacts.blocks import Block, Recording
+from emgctl.artefacts.columns import OF_RECORDING, from_storage
+from emgctl.artefacts.header import SIGNAL_KINDS, Header, Kind
+from emgctl.artefacts.ids import as_id
+from emgctl.artefacts.stored import Slabs, Stored, StoredArray
+from emgctl.errors import DataError
+
+TABLE = tuple(
+    f"recording_{name}"
+    for name in ("start", "length", "subject", "session", "source", "offset", "name")
+)
+_ROW_COLUMNS = ("time", "label", "trial", "recording", "subject", "session", "source")
+_REQUIRED: dict[Kind, tuple[str, ...]] = {
+    "recording": ("signal", "label", "trial", *TABLE),
+    "windows": ("signal", "start", *_ROW_COLUMNS, *TABLE),
+    "features": ("features", *_ROW_COLUMNS),
+    "predictions": ("prediction", *_ROW_COLUMNS),
+    "trajectory": _ROW_COLUMNS,
+    "model": (),
+}
+
+
+@dataclass(frozen=True)
+class Artefact:
+    """`artefact["signal"]` loads one array. Nothing large is read until it is asked for."""
+
+    header: Header
+    arrays: dict[str, Stored]
+    name: str = "the input"
+    """What messages call it."""
+
+    live = False
+
+    def __post_init__(self) -> None:
+        if missing := [name for name in _REQUIRED[self.kind] if name not in self.arrays]:
+            raise DataError(f"it lacks the array '{missing[0]}'")
+        for group in (self.sample_names, self.row_names, TABLE if self.has_signal else ()):
+            if len({self.arrays[name].shape[:1] or name for name in group}) > 1:
+                shapes = ", ".join(f"{name} {self.arrays[name].shape}" for name in group)
+                raise DataError(f"its arrays differ in length: {shapes}")
+
+    def __getitem__(self, name: str) -> Array:
+        if name in self.header.constants:
+            return self.header.constants[name]
+        return self.column(name)[:]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.arrays or name in self.header.constants
+
+    @property
+    def kind(self) -> Kind:
+        return self.header.kind
+
+    @property
+    def has_signal(self) -> bool:
+        return self.kind in SIGNAL_KINDS
+
+    @property
+    def sample_names(self) -> list[str]:
+        if self.kind == "recording":
+            return [name for name in self.arrays if name not in TABLE]
+        return ["signal"] if self.has_signal else []
+
+    @property
+    def row_names(self) -> list[str]:
+        return [name for name in self.arrays if name not in (*self.sample_names, *TABLE)]
+
+    @property
+    def sample_count(self) -> int:
+        return len(self.arrays["signal"]) if self.has_signal else 0
+
+    @property
+    def row_count(self) -> int:
+        return len(self.arrays["time"]) if "time" in self.row_names else 0
+
+    def column(self, name: str) -> StoredArray:
+        """One array, unread: slice it to get rows in their in-memory type and shape."""
+        stored = self.arrays[name]
+        return StoredArray(stored.shape, stored.dtype, partial(self._read, name))
+
+    def rows(self, *names: str) -> Columns:
+        """Whole row columns: those named that exist, or else all."""
+        return {name: self[name] for name in names or self.row_names if name in self.row_names}
+
+    @cached_property
+    def recordings(self) -> list[tuple[Recording, int, int]]:
+        """Each recording of a signal, with the samples at which it starts and stops."""
+        starts, lengths, *facts = (self[name].tolist() for name in TABLE)
+        stops = np.cumsum(lengths).tolist()
+        if starts != [0, *stops[:-1]] or stops[-1] != self.sample_count or min(lengths) < 1:
+            raise DataError(f"{self.name}: its table of recordings does not fit its signal")
+        return [
+            (
+                Recording(as_id(subject), as_id(session), int(source), float(offset), name, number),
+                starts[number],
+                stops[number],
+            )
+            for number, (subject, session, source, offset, name) in enumerate(
+                zip(*facts, strict=True)
+            )
+        ]
+
+    def window_starts(self) -> Array:
+        """Where each window starts in `signal`, checked to lie in order within the recordings."""
+        starts, window = self["start"], self.header.front_end.window or 0
+        stops = np.array([stop for _, _, stop in self.recordings])
+        owner = np.searchsorted(stops, starts, "right").clip(max=len(stops) - 1)
+        if (np.diff(starts, prepend=0) < 0).any() or (starts + window > stops[owner]).any():
+            raise DataError(f"{self.name}: its windows do not lie within its recordings")
+        return starts
+
+    def blocks(self) -> Iterator[Block]:
+        return self._signal_blocks() if self.has_signal else self._row_blocks()
+
+    def _signal_blocks(self) -> Iterator[Block]:
+        samples = Slabs({name: self.column(name) for name in self.sample_names})
+        own_rows = [name for name in self.row_names if name not in OF_RECORDING]
+        windows = Slabs({name: self.column(name) for name in own_rows})
+        if own_rows:
+            ends = self.window_starts() + (self.header.front_end.window or 0)
+        for recording, begin, end in self.recordings:
+            for start in range(begin, end, samples.length):
+                stop = min(start + samples.length, end)
+                rows: Columns = {}
+                if own_rows:
+                    rows = windows.take(*np.searchsorted(ends, (start, stop), "right"))
+                    rows["start"] = rows["start"] - begin
+                yield Block(recording, start == begin, samples.take(start, stop), rows)
+
+    def _row_blocks(self) -> Iterator[Block]:
+        slabs = Slabs({name: self.column(name) for name in self.row_names})
+        previous, last_time = None, -np.inf
+        for slab_start in range(0, self.row_count, slabs.length):
+            slab = slabs.take(slab_start, min(slab_start + slabs.length, self.row_count))
+            starts, stops = recording_runs(slab)
+            facts = {name: slab.pop(name) for name in OF_RECORDING if name in slab}
+            for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+                recording = Recording(
+                    as_id(facts["subject"][start]),
+                    as_id(facts["session"][start]),
+                    int(facts["source"][start]),
+                    number=as_id(facts["recording"][start]),
+                    fold=int(facts["fold"][start]) if "fold" in facts else 0,
+                )
+                first = recording != previous or bool(slab["time"][start] < last_time)
+                yield Block(recording, first, rows=take(slab, slice(start, stop)))
+                previous, last_time = recording, slab["time"][stop - 1]
+
+    def _read(self, name: str, rows: slice) -> Array:
+        try:
+            return from_storage(name, self.arrays[name][rows], self.header)
+        except (ValueError, IndexError) as error:
+            raise DataError(f"{self.name}: {error}") from error
+
+
+def recording_runs(rows: Columns) -> tuple[Array, Array]:
+    """Starts and stops of the recordings in whole row columns. Time running back starts one too."""
+    restarts = np.cumsum(np.diff(rows["time"], prepend=-np.inf) < 0)
+    return runs(restarts, *(rows[name] for name in OF_RECORDING if name in rows))

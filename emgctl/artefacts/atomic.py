@@ -1,0 +1,107 @@
+"""Outputs that are whole or absent."""
+
+import errno
+import os
+import secrets
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from emgctl.errors import DataError, UsageError
+
+
+def is_standard(path: Path | None) -> bool:
+    """Whether the path stands for standard input or output."""
+    return path is None or str(path) == "-"
+
+
+def check_output(path: Path | None, *, binary: bool = True) -> None:
+    """Refuse an output that cannot work, before any time is spent on it."""
+    if path is None or is_standard(path):
+        if binary and sys.stdout.isatty():
+            raise UsageError("will not write binary data to a terminal: give -o FILE, or pipe it")
+    elif path.is_dir():
+        raise DataError(f"cannot write {path}: it is a folder")
+    elif not path.parent.is_dir():
+        raise DataError(f"cannot write {path}: there is no folder {path.parent}")
+
+
+@contextmanager
+def atomic_path(path: Path | None, *, binary: bool = True) -> Iterator[Path]:
+    """Give a temporary file, with the same suffix, that becomes `path` if the block succeeds.
+
+    Standard output, devices and named pipes cannot be renamed over, and get a copy.
+    """
+    check_output(path, binary=binary)
+    target = None if is_standard(path) else path
+    if target is not None and (target.is_file() or not target.exists()):
+        with _renamed(target) as temporary:
+            yield temporary
+        return
+    with scratch_path(target.suffix if target else "") as temporary:
+        yield temporary
+        with temporary.open("rb") as finished:
+            temporary.unlink()  # so that a kill while the reader dawdles leaves nothing behind
+            if target is None:
+                shutil.copyfileobj(finished, sys.stdout.buffer, 1 << 20)
+                sys.stdout.buffer.flush()
+            else:
+                with target.open("wb") as device:
+                    shutil.copyfileobj(finished, device, 1 << 20)
+
+
+def write_text(path: Path | None, text: str) -> None:
+    with atomic_path(path, binary=False) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")
+
+
+@contextmanager
+def scratch_path(suffix: str = "") -> Iterator[Path]:
+    """An empty file in TMPDIR. Whoever still has it open can read on after the block."""
+    descriptor, name = tempfile.mkstemp(prefix="emgctl-", suffix=suffix)
+    os.close(descriptor)
+    try:
+        yield Path(name)
+    except OSError as error:
+        if not _is_storage_failure(error):
+            raise
+        raise DataError(
+            f"cannot write a temporary file in {tempfile.gettempdir()}: {_reason(error)}. "
+            "Point TMPDIR at a disk with room."
+        ) from error
+    finally:
+        Path(name).unlink(missing_ok=True)
+
+
+@contextmanager
+def _renamed(path: Path) -> Iterator[Path]:
+    target = path.resolve()  # write through a symbolic link, not over it
+    temporary = target.with_name(f".{target.stem[:50]}.{secrets.token_hex(4)}.part{path.suffix}")
+    try:
+        temporary.touch(exist_ok=False)
+    except OSError as error:
+        raise DataError(f"cannot write {path}: {_reason(error)}") from error
+    try:
+        yield temporary
+        with temporary.open("rb") as finished:
+            os.fsync(finished.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        if not _is_storage_failure(error):
+            raise
+        raise DataError(f"cannot write {path}: {_reason(error)}") from error
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _is_storage_failure(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+
+
+def _reason(error: OSError) -> str:
+    return os.strerror(error.errno).lower() if error.errno else str(error)

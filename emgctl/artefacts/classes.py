@@ -1,0 +1,61 @@
+"""Matching the classes of one artefact to those of another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.artefacts.header import Header
+
+
+@dataclass(frozen=True)
+class ClassMap:
+    """Rewrites another artefact's class ids as ours."""
+
+    ids: dict[int, int]
+    names: dict[int, str]
+    """Our names, and those of the classes that only the other has."""
+
+    def __call__(self, labels: Array) -> Array:
+        mapped = labels
+        for theirs, ours in self.ids.items():
+            if theirs != ours:
+                mapped = np.where(labels == theirs, ours, mapped).astype(labels.dtype)
+        return mapped
+
+
+def name_key(name: str) -> str:
+    """Class names match whatever their case and word separators."""
+    return " ".join(name.casefold().replace("_", " ").replace("-", " ").split())
+
+
+def match_classes(ours: Header, theirs: Header) -> ClassMap:
+    """By name where both have one, else by id. A new class keeps its id if that is free."""
+    by_name = {name_key(name): class_id for class_id, name in ours.class_names.items()}
+    their_ids = sorted({*theirs.classes, *theirs.class_names})
+    ids = {
+        class_id: by_name[name_key(name)]
+        for class_id, name in theirs.class_names.items()
+        if name_key(name) in by_name
+    }
+    claimed = set(ids.values())
+    fresh = max([*ours.classes, *ours.class_names, *their_ids], default=-1) + 1
+    names = dict(ours.class_names)
+    for class_id in their_ids:
+        if class_id in ids:
+            continue
+        named = class_id in theirs.class_names
+        if class_id in claimed or (named and class_id in ours.class_names):
+            ids[class_id], fresh = fresh, fresh + 1
+        else:
+            ids[class_id] = class_id
+        if named:
+            names[ids[class_id]] = theirs.class_names[class_id]
+    return ClassMap(ids, names)
+
+
+def rest_class(header: Header) -> int | None:
+    """The id of the class in which the hand does nothing, if there is one."""
+    rest_names = ("rest", "relax", "relaxed", "neutral", "idle", "no motion", "no movement")
+    named = (key for key, name in header.class_names.items() if name_key(name) in rest_names)
+    return next(named, None)

@@ -1,0 +1,68 @@
+"""Naming the way in which two artefacts were prepared differently."""
+
+from typing import Any
+
+from emgctl.artefacts.header import Header, Montage, numbered_channels
+
+_RATE_TOLERANCE = 1e-3  # a rate worked out from time stamps is never exact
+
+
+def montage_difference(ours: Montage | None, theirs: Montage | None) -> str | None:
+    """A phrase like `4 channels, not 8` about `theirs`, or None if they agree or one is unknown."""
+    if ours is None or theirs is None:
+        return None
+    if len(ours.channels) != len(theirs.channels):
+        return f"{len(theirs.channels)} channels, not {len(ours.channels)}"
+    if abs(ours.rate - theirs.rate) > _RATE_TOLERANCE * ours.rate:
+        return f"a rate of {theirs.rate:g} Hz, not {ours.rate:g} Hz"
+    our_names, their_names = ([name.casefold() for name in m.channels] for m in (ours, theirs))
+    unnamed = list(numbered_channels(len(our_names)))
+    if our_names != their_names and unnamed not in (our_names, their_names):
+        return f"the channels {','.join(theirs.channels)}, not {','.join(ours.channels)}"
+    if ours.unit and theirs.unit and ours.unit != theirs.unit:
+        return f"a signal in {theirs.unit}, not in {ours.unit}"
+    return None
+
+
+def preparation_difference(ours: Header, theirs: Header) -> str | None:
+    """The same for everything up to the kind that `theirs` has reached, but the step."""
+    our, their = ours.front_end, theirs.front_end
+    if ours.montage and theirs.montage and our.conditioning != their.conditioning:
+        return f"{_conditioning(their.conditioning)}, not {_conditioning(our.conditioning)}"
+    if difference := montage_difference(ours.montage, theirs.montage):
+        return difference
+    if our.window and their.window and our.window != their.window:
+        return f"windows of {their.window} samples, not {our.window}"
+    if theirs.kind != "features":
+        return None
+    if len(ours.feature_names) != len(theirs.feature_names):
+        return f"{_features(theirs)}, not {_features(ours)}"
+    if our.features and their.features:
+        for key in our.features | their.features:
+            if (wanted := our.features.get(key)) != (given := their.features.get(key)):
+                return f"features with {key} {_words(given)}, not {_words(wanted)}"
+    elif ours.feature_names != theirs.feature_names and "feature1" not in (
+        ours.feature_names[0],
+        theirs.feature_names[0],
+    ):
+        return f"{_features(theirs)}, not {_features(ours)}"
+    return None
+
+
+def _conditioning(steps: tuple[dict[str, Any], ...]) -> str:
+    described = (
+        " ".join(f"{key} {_words(value)}" for key, value in settings.items() if value)
+        for settings in steps
+    )
+    return f"preprocessing ({'; '.join(described)})" if steps else "a raw signal"
+
+
+def _features(header: Header) -> str:
+    names = header.feature_names
+    return f"{len(names)} features ({names[0]} … {names[-1]})" if names else "windows"
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(_words, value))[:120] or "none"
+    return "none" if value is None else f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,185 @@
+"""Opening any input by its content, and sending blocks to any output."""
+
+import json
+import shutil
+import sys
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from emgctl import interruption
+from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.atomic import atomic_path, is_standard, scratch_path
+from emgctl.artefacts.blocks import Block
+from emgctl.artefacts.hdf5 import open_hdf5
+from emgctl.artefacts.header import Header, Kind, check_version
+from emgctl.artefacts.npz import open_npz, write_npz
+from emgctl.artefacts.plain import read_plain
+from emgctl.artefacts.stored import Stored, load
+from emgctl.artefacts.stream import Stream, StreamWriter
+from emgctl.artefacts.writer import AS_ARRAYS, ArtefactWriter
+from emgctl.errors import DataError, EmptyInputError, UsageError
+
+Source = Artefact | Stream
+
+_NOUNS = {"recording": "a recording", "model": "a model", "trajectory": "a trajectory"}
+_MADE_BY = {
+    "recording": "'emgctl import' or 'emgctl fetch'",
+    "windows": "'emgctl segment'",
+    "features": "'emgctl features'",
+    "predictions": "'emgctl predict'",
+    "model": "'emgctl train'",
+    "trajectory": "'emgctl simulate'",
+}
+
+
+def open_source(path: Path | None, *kinds: Kind) -> Source:
+    """A file, pipe or live stream; an error unless it is one of `kinds`, when any are given."""
+    if path is None or is_standard(path):
+        name, file = "standard input", sys.stdin.buffer
+        if file.isatty():
+            raise UsageError("no input: give a file, or pipe one in")
+    else:
+        try:
+            name, file = str(path), path.open("rb")
+        except OSError as error:
+            raise DataError(f"cannot read {path}: {str(error.strerror).lower()}") from error
+    start = file.peek(8)[:8]  # type: ignore[union-attr]
+    if not start and file is sys.stdin.buffer:
+        raise EmptyInputError("standard input is empty: check the command before this one")
+    try:
+        if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+            source: Source = Stream(file, name)
+        else:
+            with file:
+                source = _open_file(file, path, name)
+    except DataError as error:
+        raise DataError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from error
+    if kinds and source.header.kind not in kinds:
+        found, wanted = source.header.kind, " or ".join(_NOUNS.get(kind, kind) for kind in kinds)
+        raise DataError(
+            f"{name} holds {_NOUNS.get(found, found)}, but this needs {wanted}, "
+            f"as {_MADE_BY[kinds[0]]} writes"
+        )
+    return source
+
+
+def read_artefact(path: Path | None, *kinds: Kind) -> Artefact:
+    """Like `open_source`, but a stream is read to its end, or to Ctrl-C, into a temporary file."""
+    source = open_source(path, *kinds)
+    if isinstance(source, Artefact):
+        return source
+    return collect(source.header, source.blocks(), source.name, live=True)
+
+
+def collect(header: Header, blocks: Iterable[Block], name: str, *, live: bool = False) -> Artefact:
+    """Blocks as an artefact, held in a temporary file."""
+    with scratch_path() as path:
+        _fill(path, header, blocks, live)
+        return _decode(open_hdf5(path, name), name)
+
+
+def write_blocks(
+    path: Path | None, header: Header, blocks: Iterable[Block] = (), *, live: bool = False
+) -> None:
+    """Write a file, or the same bytes to stdout. `live` blocks go to stdout as a stream instead.
+
+    A model has no blocks: its arrays are the header's constants.
+    """
+    if live and is_standard(path):
+        stream = StreamWriter(sys.stdout.buffer, header)
+        for block in blocks:
+            stream.write(block)
+        return
+    with atomic_path(path) as output:
+        if output.suffix.lower() == ".npz":
+            with scratch_path() as hdf5:  # NPZ cannot grow several arrays at once
+                _fill(hdf5, header, blocks, live)
+                arrays = open_hdf5(hdf5, "the output")
+            write_npz(output, arrays)
+        else:
+            _fill(output, header, blocks, live)
+
+
+def read(path: str | PathLike[str]) -> Artefact:
+    """Open an artefact, or another tool's plain NPZ or HDF5 file."""
+    return read_artefact(Path(path))
+
+
+def write(artefact: Artefact, path: str | PathLike[str]) -> None:
+    """Write an artefact, whole or not at all: as NPZ if the path ends in .npz, else as HDF5."""
+    write_blocks(Path(path), artefact.header, artefact.blocks())
+
+
+def _fill(path: Path, header: Header, blocks: Iterable[Block], live: bool) -> None:
+    writer = ArtefactWriter(path, header)
+    try:
+        if live:
+            _receive(writer, blocks)
+        else:
+            for block in blocks:
+                writer.write(block)
+        if writer.is_empty:
+            interruption.raise_if_postponed()
+            raise DataError(f"there are no {_units(header)} to write")
+        writer.close()
+    except BaseException:
+        writer.abandon()
+        raise
+
+
+def _receive(writer: ArtefactWriter, blocks: Iterable[Block]) -> None:
+    """A live input may have no other end than Ctrl-C: what it gave until then is the result."""
+    with interruption.until_interrupted():
+        for block in blocks:
+            with interruption.uninterrupted():
+                writer.write(block)
+        interruption.postpone_interruptions()
+
+
+def _units(header: Header) -> str:
+    return {"recording": "samples", "trajectory": "steps"}.get(header.kind, header.kind)
+
+
+def _open_file(file: IO[bytes], path: Path | None, name: str) -> Artefact:
+    start = file.read(8)
+    if not start:
+        raise DataError("it is empty: check the command that wrote it")
+    is_npz = start.startswith(b"PK")
+    if not (is_npz or b"\x89HDF\r\n\x1a\n".startswith(start)):
+        raise DataError(
+            "it is not an HDF5 file, an NPZ file or a live stream. "
+            "Bring other formats in with 'emgctl import'."
+        )
+    open_arrays = open_npz if is_npz else open_hdf5
+    if path is not None and not is_standard(path) and path.is_file():
+        return _decode(open_arrays(path, name), name)
+    with scratch_path() as copy:  # both formats need to seek, which a pipe cannot
+        with copy.open("wb") as spool:
+            spool.write(start)
+            shutil.copyfileobj(file, spool, 1 << 20)
+        return _decode(open_arrays(copy, name), name)
+
+
+def _decode(arrays: dict[str, Stored], name: str) -> Artefact:
+    try:
+        if "kind" in arrays and "version" in arrays:
+            check_version(load(arrays["version"]).item())
+        if not {"kind", "version", "header"} <= arrays.keys():
+            if "recording_start" in arrays or ("header" in arrays and "source" in arrays):
+                raise DataError("its header is incomplete: make the file again")
+            return read_plain(arrays, name)
+        fields = json.loads(load(arrays.pop("header")).item())
+        listed = [*fields["described"], *fields["arrays"], *fields["constants"]]
+        if missing := [key for key in listed if key not in arrays]:
+            raise DataError(f"it lacks the array '{missing[0]}': make the file again")
+        described = {key: load(arrays.pop(key)).tolist() for key in fields["described"]}
+        fields |= {key: value for key, value in described.items() if key in AS_ARRAYS}
+        constants = {key: np.asarray(load(arrays.pop(key))) for key in fields["constants"]}
+        in_order = {key: arrays.pop(key) for key in fields["arrays"]}
+    except (ValueError, TypeError, KeyError, RecursionError, OverflowError) as error:
+        raise DataError(f"its header is damaged: {error}") from error
+    return Artefact(Header.from_json(fields, constants), in_order | arrays, name)

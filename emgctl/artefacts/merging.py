@@ -1,0 +1,91 @@
+"""Several artefacts of one kind as one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emgctl.arrays import Columns
+from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.blocks import Block
+from emgctl.artefacts.classes import ClassMap, match_classes
+from emgctl.artefacts.compatibility import preparation_difference
+from emgctl.artefacts.header import Header
+from emgctl.errors import DataError
+
+
+def merge(parts: Sequence[Artefact]) -> tuple[Header, Iterator[Block]]:
+    """Classes are matched by name. Predictions keep each input's own constants, as a fold."""
+    if len(parts) == 1:
+        return parts[0].header, parts[0].blocks()
+    header, maps = parts[0].header, []
+    for part in parts:
+        class_map = match_classes(header, part.header)
+        classes = tuple(class_map.ids[class_id] for class_id in part.header.classes)
+        if difference := _difference(parts[0], part, classes):
+            raise DataError(
+                f"cannot merge {part.name} with {parts[0].name}: it has {difference}. "
+                "Prepare both the same way."
+            )
+        header = replace(
+            header,
+            classes=tuple(dict.fromkeys((*header.classes, *classes))),
+            class_names=class_map.names,
+            history=(*header.history, *(c for c in part.header.history if c not in header.history)),
+        )
+        maps.append(class_map)
+    if header.kind == "predictions":
+        header = with_folds(header, [part.header for part in parts])
+    return header, _blocks(parts, maps, header)
+
+
+def with_folds(header: Header, sources: Sequence[Header]) -> Header:
+    """`header` with the constants of `sources`, those they all have, stacked fold by fold."""
+    folds = [source.constants_of(fold) for source in sources for fold in range(source.folds or 1)]
+    constants = {
+        name: np.stack([fold[name] for fold in folds])
+        for name, first in folds[0].items()
+        if all(name in fold and fold[name].shape == first.shape for fold in folds)
+    }
+    return replace(header, constants=constants, folds=len(folds))
+
+
+def _difference(first: Artefact, other: Artefact, classes: tuple[int, ...]) -> str | None:
+    ours, theirs = first.header, other.header
+    if ours.kind != theirs.kind:
+        return f"{theirs.kind}, not {ours.kind}"
+    if ours.targets != theirs.targets:
+        return f"the targets {list(theirs.targets)}, not {list(ours.targets)}"
+    if ours.kind == "predictions" and "probability" in first and classes != ours.classes:
+        return f"the classes {list(classes)}, not {list(ours.classes)}"
+    if unshared := (first.arrays.keys() ^ other.arrays.keys()) - {"fold"}:
+        return f"other arrays ({', '.join(sorted(unshared))})"
+    if ours.interval and theirs.interval and not np.isclose(ours.interval, theirs.interval, 1e-3):
+        return f"a step of {theirs.interval:g} s, not {ours.interval:g} s"
+    is_output = ours.kind in ("predictions", "trajectory")
+    if not is_output and (difference := preparation_difference(ours, theirs)):
+        return difference
+    for name, array in first.arrays.items():
+        widths = [part.column(name)[:1].shape[1:] for part in (first, other) if name in part]
+        if array.ndim > 1 and widths[0] != widths[-1]:
+            return f"'{name}' of another width"
+    return None
+
+
+def _blocks(parts: Sequence[Artefact], maps: list[ClassMap], header: Header) -> Iterator[Block]:
+    def relabelled(columns: Columns, class_map: ClassMap) -> Columns:
+        names = ("label",) if header.is_regression else ("label", "prediction")
+        return columns | {name: class_map(columns[name]) for name in names if name in columns}
+
+    first_fold, number = 0, -1
+    for part, class_map in zip(parts, maps, strict=True):
+        for block in part.blocks():
+            number += block.first
+            fold = first_fold + block.recording.fold if header.folds else 0
+            yield Block(
+                replace(block.recording, number=number, fold=fold),
+                block.first,
+                relabelled(block.samples, class_map),
+                relabelled(block.rows, class_map),
+            )
+        first_fold += part.header.folds or 1

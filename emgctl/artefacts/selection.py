@@ -1,0 +1,139 @@
+"""Keeping some subjects, sessions, trials or classes of any kind of artefact."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns, runs, take
+from emgctl.artefacts.blocks import UNLABELLED, Block, Recording
+from emgctl.artefacts.classes import name_key
+from emgctl.artefacts.header import Header
+from emgctl.artefacts.ids import Id, IdList, as_id, format_ids
+from emgctl.errors import DataError
+from emgctl.signal.segmentation import WindowBuffer
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Criterion:
+    """Which values of `subject`, `session`, `trial` or `class` to keep."""
+
+    name: str
+    include: IdList | None
+    exclude: IdList | None
+    aliases: dict[int, str] = field(default_factory=dict)
+    """Class names, which may stand for their ids."""
+    verdicts: dict[Id, bool] = field(default_factory=dict)
+
+    def keeps(self, value: Id) -> bool:
+        if value not in self.verdicts:
+            included = self.include is None or self._lists(self.include, value)
+            self.verdicts[value] = included and not (
+                self.exclude and self._lists(self.exclude, value)
+            )
+        return self.verdicts[value]
+
+    def mask(self, column: Array) -> Array:
+        starts, stops = runs(column)
+        kept = np.array([self.keeps(as_id(value)) for value in column[starts]], bool)
+        return np.repeat(kept, stops - starts)
+
+    def unmatched(self) -> list[str]:
+        """Items of either list that matched none of the values met."""
+        names = {name_key(self.aliases[v]) for v in self.verdicts if v in self.aliases}
+        return [
+            item
+            for listed in (self.include, self.exclude)
+            if listed
+            for item in listed.unmatched(self.verdicts)
+            if name_key(item) not in names
+        ]
+
+    def available(self) -> str:
+        values = [value for value in self.verdicts if value != UNLABELLED]
+        if not self.aliases:
+            return f"{self.name} {format_ids(values) or 'none'}"
+        named = (f"{value} {self.aliases.get(int(value), '')}".strip() for value in sorted(values))
+        return f"{self.name} {', '.join(named)}"
+
+    def _lists(self, listed: IdList, value: Id) -> bool:
+        alias = self.aliases.get(value) if isinstance(value, int) else None
+        return value in listed or (
+            alias is not None and name_key(alias) in map(name_key, listed.items)
+        )
+
+
+def select(header: Header, blocks: Iterable[Block], criteria: list[Criterion]) -> Iterator[Block]:
+    """The matching part of `blocks`; an error that lists what there is if nothing matches."""
+
+    def matches(recording: Recording, columns: Columns) -> Array:
+        kept = np.ones(len(columns["label"]), bool)
+        for criterion in criteria:
+            if criterion.name in ("subject", "session"):
+                kept &= criterion.keeps(getattr(recording, criterion.name))
+            else:
+                kept &= criterion.mask(columns["label" if criterion.name == "class" else "trial"])
+        return kept
+
+    found = False
+    for block in cut(header, blocks, matches):
+        found = True
+        yield block
+    if not found:
+        there_is = "; ".join(criterion.available() for criterion in criteria)
+        raise DataError(f"the selection matches nothing. The input has {there_is}.")
+    for criterion in criteria:
+        if items := criterion.unmatched():
+            log.warning(
+                "no %s %s: the input has %s", criterion.name, ",".join(items), criterion.available()
+            )
+
+
+def cut(
+    header: Header, blocks: Iterable[Block], keep: Callable[[Recording, Columns], Array]
+) -> Iterator[Block]:
+    """The samples, or rows, that `keep` marks. Where any are left out, a new recording starts."""
+    buffer = WindowBuffer(header.front_end.window or 1)
+    piece, number = Recording(), -1
+    is_open = False  # whether the last sample or row was kept
+    position = piece_start = piece_stop = 0  # in samples of the input recording
+    for block in blocks:
+        if block.first:
+            is_open, position = False, 0
+        columns = block.samples if header.kind == "recording" else block.rows
+        begin, position = position, position + block.sample_count
+        if header.kind == "windows":
+            windows = buffer.windows_of(block)
+            reach = position - len(windows.signal)
+        kept = keep(block.recording, columns)
+        for start, stop in zip(*runs(kept), strict=True):
+            first, is_open = not is_open, bool(kept[start])
+            if not is_open:
+                continue
+            part = take(columns, slice(start, stop))
+            if first:
+                number += 1
+                piece = replace(block.recording, number=number)
+            if header.kind not in ("recording", "windows"):
+                yield Block(piece, first, rows=part)
+                continue
+            if first:
+                piece_start = piece_stop = int(
+                    part["start"][0] if "start" in part else begin + start
+                )
+                piece = replace(piece, offset=piece.offset + piece_start / header.rate)
+            if header.kind == "recording":
+                yield Block(piece, first, samples=part)
+                continue
+            until = position if stop == len(kept) else int(part["start"][-1]) + windows.length
+            signal = windows.signal[piece_stop - reach : until - reach]
+            yield Block(
+                piece, first, {"signal": signal}, part | {"start": part["start"] - piece_start}
+            )
+            piece_stop = until
+        if header.kind == "windows" and is_open and len(kept) == 0:
+            yield Block(piece, False, block.samples, block.rows)  # a later window may need them
+            piece_stop = position

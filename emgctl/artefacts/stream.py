@@ -1,0 +1,225 @@
+"""The live stream: JSON Lines, a header and then a line per block of samples or per row."""
+
+import json
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import IO, Any
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns, runs, take
+from emgctl.artefacts.blocks import UNLABELLED, Block, Recording
+from emgctl.artefacts.columns import OF_RECORDING, PER_CLASS, from_storage, to_storage
+from emgctl.artefacts.header import Header
+from emgctl.artefacts.ids import as_id
+from emgctl.errors import DataError
+
+log = logging.getLogger(__name__)
+
+MAX_LINE_BYTES = 16 << 20
+_STREAMED_KINDS = ("recording", "predictions", "trajectory")
+_GARBLED = (
+    ValueError,
+    TypeError,
+    KeyError,
+    AttributeError,
+    IndexError,
+    OverflowError,
+    RecursionError,
+)
+
+
+class StreamWriter:
+    def __init__(self, file: IO[bytes], header: Header) -> None:
+        self._file, self._header = file, header
+        self._begins = True
+        self._position = 0
+        constants = {name: constant.tolist() for name, constant in header.constants.items()}
+        self._send([{**header.to_json(), "constants": constants}])
+
+    def write(self, block: Block) -> None:
+        if block.first:
+            self._begins, self._position = True, 0
+        lines = self._sample_lines(block) if block.samples else self._row_lines(block)
+        if not lines:
+            return
+        recording = block.recording
+        for line in lines:
+            line["recording"] = recording.number
+        if self._begins:
+            facts = ("subject", "session", "source", "name", "fold")
+            lines[0]["begins"] = {name: getattr(recording, name) for name in facts}
+            self._begins = False
+        self._send(lines)
+
+    def _sample_lines(self, block: Block) -> list[dict[str, Any]]:
+        lines = []
+        most = max(1, (1 << 16) // len(self._header.channels))
+        for start in range(0, block.sample_count, most):
+            line = {"time": block.recording.offset + (self._position + start) / self._header.rate}
+            for name, column in take(block.samples, slice(start, start + most)).items():
+                values = self._plain(name, column)
+                constant = name in ("label", "trial") and values.count(values[0]) == len(values)
+                line[name] = values[0] if constant else values
+            lines.append(line)
+        self._position += block.sample_count
+        return lines
+
+    def _row_lines(self, block: Block) -> list[dict[str, Any]]:
+        columns = {name: self._plain(name, column) for name, column in block.rows.items()}
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def _plain(self, name: str, column: Array) -> Any:
+        column = to_storage(name, column, self._header)
+        if column.dtype.kind == "f" and not (finite := np.isfinite(column)).all():
+            column = np.where(finite, column.astype(object), np.array(None))  # JSON has no NaN
+        return column.tolist()
+
+    def _send(self, lines: list[dict[str, Any]]) -> None:
+        text = "".join(json.dumps(line, separators=(",", ":")) + "\n" for line in lines)
+        self._file.write(text.encode())
+        self._file.flush()
+
+
+class Stream:
+    """A stream being read. A garbled line or a dropout is reported, and reading goes on."""
+
+    live = True
+
+    def __init__(self, file: IO[bytes], name: str) -> None:
+        self.name = name
+        self._lines = enumerate(bounded_lines(file), 1)
+        try:
+            fields = json.loads(next(self._lines)[1])
+            constants = {key: np.array(v) for key, v in fields.get("constants", {}).items()}
+            if any(constant.dtype.hasobject for constant in constants.values()):
+                raise ValueError("a constant holds neither numbers nor text")
+        except _GARBLED as error:
+            raise DataError(
+                "it looks like a live stream, but its first line is no header. "
+                "Keep that line, and keep one object a line (jq -c)."
+            ) from error
+        self.header = Header.from_json(fields, constants)
+        if self.header.kind not in _STREAMED_KINDS:
+            raise DataError(f"a live stream cannot carry {self.header.kind}")
+        self._recording: Recording | None = None
+        self._sent_as: object = None
+        self._next_time = -np.inf
+        self._layout: dict[str, tuple[int, ...]] = {}
+
+    def blocks(self) -> Iterator[Block]:
+        for number, text in self._lines:
+            if text and not text.strip():
+                continue
+            try:
+                line = json.loads(text)
+                begins, sent_as = line.pop("begins", None), as_id(line.get("recording", 0))
+                facts = _recording(begins) if begins is not None else None
+                is_signal = self.header.kind == "recording"
+                columns = self._samples(line) if is_signal else self._row(line)
+                time = float(line["time"] if "time" in line else max(self._next_time, 0))
+                if not abs(time) < 1e15:
+                    raise ValueError("its time is not finite")
+            except _GARBLED as error:
+                reason = "it is not JSON" if isinstance(error, json.JSONDecodeError) else error
+                log.warning("skipped garbled line %d of %s: %.80s", number, self.name, reason)
+                continue
+            if facts is None and sent_as != self._sent_as:
+                facts = replace(self._recording or Recording(), source=0)
+            self._sent_as = sent_as
+            if is_signal:
+                yield from self._sample_blocks(columns, time, facts)
+            else:
+                yield self._block(facts, time, time < self._next_time, rows=columns)
+                self._next_time = time
+
+    def _samples(self, line: dict[str, Any]) -> Columns:
+        signal = np.array(line["signal"], np.float64)
+        if signal.ndim != 2 or len(signal) == 0:
+            raise ValueError("'signal' should be a list of samples")
+        with np.errstate(over="ignore"):
+            samples = {"signal": from_storage("signal", signal, self.header)}
+        for name, default in (("label", UNLABELLED), ("trial", 1)):
+            values = np.broadcast_to(_array(line.get(name, default)), len(signal))
+            samples[name] = from_storage(name, values, self.header)
+        if self.header.targets:
+            unknown = np.full((len(signal), len(self.header.targets)), np.nan)
+            target = np.array(line.get("target", unknown), np.float32)
+            samples["target"] = target.reshape(unknown.shape)
+        return samples
+
+    def _row(self, line: dict[str, Any]) -> Columns:
+        line = {"label": UNLABELLED, "trial": 1, **line}
+        rows = {
+            name: from_storage(name, _array([value]), self.header)
+            for name, value in line.items()
+            if name not in OF_RECORDING and (name in self._layout or not self._layout)
+        }
+        needed = ("time", "prediction") if self.header.kind == "predictions" else ("time",)
+        if missing := [name for name in (*needed, *self._layout) if name not in rows]:
+            raise ValueError(f"it has no '{missing[0]}'")
+        for name in (*PER_CLASS, "prediction", "features", "spread"):
+            if name in rows and not np.isfinite(rows[name]).all():
+                raise ValueError(f"its '{name}' is not finite")
+        layout = {name: column.shape for name, column in rows.items()}
+        if layout != (self._layout or layout):
+            raise ValueError("its values differ in number from those of the lines before")
+        self._layout = layout
+        return rows
+
+    def _sample_blocks(
+        self, samples: Columns, time: float, facts: Recording | None
+    ) -> Iterator[Block]:
+        """Samples after a gap start a new recording, so that no window or filter spans it."""
+        period = 1 / self.header.rate
+        finite = np.asarray(np.isfinite(samples["signal"]).all(axis=1))
+        spans = [(0, len(finite))] if finite.all() else zip(*runs(finite), strict=True)
+        for start, stop in spans:
+            begin = time + start * period
+            if not finite[start]:
+                log.warning("skipped %d NaN samples at %.3f s", stop - start, begin)
+                self._next_time = -np.inf
+                continue
+            gap = begin - self._next_time
+            if facts is None and period / 2 < abs(gap) < np.inf:
+                log.warning("dropout of %.3f s at %.3f s: starting afresh", gap, self._next_time)
+            part = take(samples, slice(start, stop))
+            yield self._block(facts, begin, abs(gap) > period / 2, samples=part)
+            facts, self._next_time = None, time + stop * period
+        if facts is not None:  # the recording began with nothing usable
+            self._block(facts, time, True)
+
+    def _block(
+        self, facts: Recording | None, time: float, broken: bool, **columns: Columns
+    ) -> Block:
+        previous = self._recording
+        if previous is not None and facts is None and not broken:
+            return Block(previous, False, **columns)
+        number = 0 if previous is None else int(previous.number) + 1
+        self._recording = replace(facts or previous or Recording(), offset=time, number=number)
+        return Block(self._recording, True, **columns)
+
+
+def bounded_lines(file: IO[bytes], most: int = MAX_LINE_BYTES) -> Iterable[bytes]:
+    """Lines as they arrive. One that is too long is never held in memory, and comes as b""."""
+    while line := file.readline(most):
+        if len(line) < most or line.endswith(b"\n"):
+            yield line
+            continue
+        while line and not line.endswith(b"\n"):
+            line = file.readline(most)
+        yield b""
+
+
+def _recording(facts: dict[str, Any]) -> Recording:
+    source, fold = int(facts.get("source", 0)), int(facts.get("fold", 0))
+    if not (0 <= source < 2**53 and 0 <= fold < 2**31):
+        raise ValueError("its source or fold is out of range")
+    subject, session = as_id(facts.get("subject", 1)), as_id(facts.get("session", 1))
+    return Recording(subject, session, source, name=str(facts.get("name", "")), fold=fold)
+
+
+def _array(values: Any) -> Array:
+    array = np.array(values)
+    return np.array(values, np.float64) if array.dtype.hasobject else array  # null becomes NaN

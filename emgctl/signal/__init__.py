@@ -1,0 +1,1 @@
+"""Conditioning, windows and signal quality."""
