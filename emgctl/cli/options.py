@@ -1,0 +1,48 @@
+"""Options that several commands share, so that they are spelled and explained alike."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from emgctl.artefacts.blocks import Block
+from emgctl.artefacts.header import Header
+from emgctl.artefacts.io import write_blocks
+from emgctl.cli.history import running_command
+
+Input = Annotated[
+    Path | None, Argument(metavar="IN", help="The input file; standard input if absent or -.")
+]
+Inputs = Annotated[
+    list[Path] | None, Argument(metavar="IN", help="Input files; standard input if absent or -.")
+]
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model, as train writes.")]
+Output = Annotated[
+    Path | None,
+    Option(
+        "--output", "-o", metavar="FILE", help="Write here, not to stdout: NPZ for .npz, else HDF5."
+    ),
+]
+Seed = Annotated[
+    int, Option("--seed", metavar="N", min=0, max=2**31 - 1, help="Seed of every random choice.")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
+Calibrate = Annotated[
+    Path | None,
+    Option(
+        "--calibrate", metavar="VAL", help="Choose the settings on these validation predictions."
+    ),
+]
+
+
+def with_history(header: Header) -> Header:
+    return replace(header, history=(*header.history, running_command()))
+
+
+def emit(
+    output: Path | None, header: Header, blocks: Iterable[Block] = (), *, live: bool = False
+) -> None:
+    """Write the running command's result, with the command added to its history."""
+    write_blocks(output, with_history(header), blocks, live=live)
