@@ -1,0 +1,188 @@
+"""What every model family implements. Estimators see arrays only, and classes as 0..K-1."""
+
+import importlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal, Protocol, Self
+
+from emgctl.arrays import Array, Columns, take
+from emgctl.signal.windows import Windows
+
+Adaptation = Literal["closed-form", "gradient"]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a model decides on: windows, their features, or both."""
+
+    windows: Windows | None = None
+    features: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.windows if self.features is None else self.features)  # type: ignore[arg-type]
+
+    def take(self, index: Array | slice) -> "Inputs":
+        return Inputs(
+            None if self.windows is None else self.windows.take(index),
+            None if self.features is None else self.features[index],
+        )
+
+    def need_windows(self) -> Windows:
+        assert self.windows is not None, "the registry says that this model reads features"
+        return self.windows
+
+    def need_features(self) -> Array:
+        assert self.features is not None, "the registry says that this model reads windows"
+        return self.features
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Inputs with their answers: class indices, or rows × targets when `class_count` is 0."""
+
+    inputs: Inputs
+    answers: Array
+    class_count: int
+    rows: Columns = field(default_factory=dict)
+    """Who and when: subject, session, trial, recording, source and time."""
+    rate: float | None = None
+    """Of the windows' samples, in Hz."""
+
+    def __len__(self) -> int:
+        return len(self.answers)
+
+    @property
+    def output_count(self) -> int:
+        return self.class_count or self.answers.shape[1]
+
+    def take(self, index: Array | slice) -> "Examples":
+        return replace(
+            self,
+            inputs=self.inputs.take(index),
+            answers=self.answers[index],
+            rows=take(self.rows, index),
+        )
+
+
+@dataclass(frozen=True)
+class State:
+    """An estimator, or a training run in progress, as JSON plus arrays. Never a pickle."""
+
+    config: dict[str, Any]
+    arrays: dict[str, Array]
+
+
+class Checkpoint(Protocol):
+    """Somewhere that survives a kill, tied by the caller to one set of data and settings."""
+
+    def load(self) -> State | None: ...
+
+    def save(self, state: State) -> None: ...
+
+
+@dataclass
+class Run:
+    """The circumstances of one fit, and what the fit reports back."""
+
+    seed: int = 0
+    device: str = "cpu"
+    epochs: int | None = None
+    """Replaces a network's own limit, in every phase."""
+    unlabelled: Inputs | None = None
+    """Further windows for pretraining."""
+    checkpoint: Checkpoint | None = None
+    curve: list[dict[str, Any]] = field(default_factory=list)
+    """One entry an epoch: phase, epoch, train_loss, val_loss, val_score, learning_rate."""
+    findings: dict[str, Any] = field(default_factory=dict)
+    """Figures worth keeping in the model, such as reconstruction R²."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A line of the registry: what is known of a model without importing it."""
+
+    location: str
+    """`module:Class`, below `emgctl.models`."""
+    summary: str
+    reads: Literal["features", "windows", "both"]
+    classifies: bool = True
+    regresses: bool = False
+    needs_validation: bool = False
+    presets: dict[str, str] = field(default_factory=dict)
+    """Settings that the name implies."""
+
+    def load(self) -> type["Estimator"]:
+        module, _, name = self.location.partition(":")
+        return getattr(importlib.import_module(f"emgctl.models.{module}"), name)
+
+
+@dataclass(frozen=True)
+class Cost:
+    parameters: int
+    flops: int
+    """Per window, counting a multiply-add as two, without the features."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values that tuning may give a setting: whole numbers if both ends are."""
+
+    low: float
+    high: float
+    log: bool = True
+
+
+class Estimator(ABC):
+    """A fitted model. It is never changed: adapting it gives a new one."""
+
+    Settings: ClassVar[type]
+    """A frozen dataclass of hyperparameters, which `--model name:key=value` fills."""
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, settings: Any, train: Examples, validation: Examples | None, run: Run) -> Self:
+        """`validation` is given whenever the registry says that the model needs it."""
+
+    @abstractmethod
+    def predict(self, inputs: Inputs) -> Columns:
+        """Outputs for each row, whatever rows accompany it.
+
+        A classifier gives one of `logits`, `evidence` or `probability` (rows × classes). A
+        regressor gives `prediction` (rows × targets) and may give `spread`. All give `embedding`,
+        the vector on which the decision rests, for the novelty score and for LGPR.
+        """
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, state: State) -> Self:
+        """The inverse of `state`, which may be hostile: raise ValueError if it makes no sense."""
+
+    @abstractmethod
+    def cost(self) -> Cost: ...
+
+    @classmethod
+    def search_space(cls, settings: Any) -> dict[str, Range | tuple[Any, ...]]:
+        """The settings that `--tune` varies, each over a range or among choices."""
+        return {}
+
+    def adaptations(self) -> tuple[Adaptation, ...]:
+        """The ways this model can be adapted, the one to use without validation data first."""
+        return ()
+
+    def finetune(
+        self, method: Adaptation, train: Examples, validation: Examples | None, run: Run
+    ) -> Self:
+        """Adapt to a new wearer or day. Classes absent from `train` must survive."""
+        raise NotImplementedError
+
+    def extend(
+        self, method: Adaptation, train: Examples, validation: Examples | None, run: Run
+    ) -> list[Self]:
+        """Grow to `train.class_count` classes, the new ones last. Give the model of each phase.
+
+        `train` may hold the new classes alone.
+        """
+        raise NotImplementedError
