@@ -64,7 +64,8 @@ def _recording(stored: dict[str, Stored], told: Columns, name: str) -> Artefact:
         *(np.array(sources), np.zeros(len(starts)), np.full(len(starts), "")),
     )
     samples = {key: columns[key] for key in ("label", "trial", "target") if key in columns}
-    arrays = {"signal": signal, **samples, **dict(zip(TABLE, table, strict=True))}
+    arrays: dict[str, Stored] = {"signal": signal, **samples}
+    arrays.update(zip(TABLE, table, strict=True))
     return Artefact(header, arrays, name)
 
 
@@ -178,8 +179,8 @@ def _labelled(
     if len(set(declared)) < len(declared):
         raise DataError("'classes' repeats a class")
     names = [str(name) for name in told.get("class_names", ())]
-    found = sorted_ids(value for column in labels.values() for value in np.unique(column))
-    found = [value for value in found if value not in (UNLABELLED, "")]
+    present = sorted_ids(value for column in labels.values() for value in np.unique(column))
+    found: list[Any] = [value for value in present if value not in (UNLABELLED, "")]
     if all(isinstance(value, int) for value in (*declared, *found)):
         declared = declared or (found if len(found) == len(names) else list(range(len(names))))
         classes = (*declared, *(value for value in found if value not in declared))
