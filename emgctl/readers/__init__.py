@@ -1,0 +1,1 @@
+"""Lab and device file formats, and the way from them to recordings."""
