@@ -1,0 +1,1 @@
+"""Models on features, stored as plain arrays and evaluated with NumPy alone."""

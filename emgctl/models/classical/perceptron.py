@@ -1,0 +1,187 @@
+"""Stacks of dense layers: logistic regression has one, the multilayer perceptron several."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns
+from emgctl.models.classical.lda import Lda
+from emgctl.models.classical.ridge import Ridge
+from emgctl.models.classical.scaling import Scaler
+from emgctl.models.estimator import Adaptation, Cost, Estimator, Examples, Inputs, Range, Run, State
+from emgctl.specs import require
+
+Layer = tuple[Array, Array]
+"""Weights (outputs × inputs) and bias."""
+
+
+@dataclass(frozen=True)
+class Perceptron(Estimator):
+    scaler: Scaler
+    layers: tuple[Layer, ...]
+    head: Lda | Ridge
+    """Statistics of what enters the last layer. Adapting solves that layer afresh from them."""
+
+    @classmethod
+    @abstractmethod
+    def _fit_layers(
+        cls, settings: Any, scaled: Array, train: Examples, run: Run
+    ) -> tuple[Layer, ...]: ...
+
+    @classmethod
+    def fit(cls, settings: Any, train: Examples, validation: Examples | None, run: Run) -> Self:
+        scaler = Scaler.of(train.inputs.need_features())
+        layers = cls._fit_layers(settings, scaler(train.inputs.need_features()), train, run)
+        head = Lda if train.class_count else Ridge
+        hidden = _hidden_examples(scaler, layers, train)
+        return cls(scaler, layers, head.fit(head.Settings(), hidden, None, run))
+
+    def predict(self, inputs: Inputs) -> Columns:
+        scaled = self.scaler(inputs.need_features())
+        weights, bias = self.layers[-1]
+        name = "logits" if isinstance(self.head, Lda) else "prediction"
+        return {name: _hidden(self.layers, scaled) @ weights.T + bias, "embedding": scaled}
+
+    def state(self) -> State:
+        arrays = {}
+        for number, (weights, bias) in enumerate(self.layers):
+            arrays |= {f"weights{number}": weights, f"bias{number}": bias}
+        own = State({"layers": len(self.layers), "classifies": isinstance(self.head, Lda)}, arrays)
+        return own.including("scaler", self.scaler.state()).including("head", self.head.state())
+
+    @classmethod
+    def restore(cls, state: State) -> Self:
+        layers = tuple(
+            (state.array(f"weights{number}", None, None), state.array(f"bias{number}", None))
+            for number in range(state.config["layers"])
+        )
+        head = (Lda if state.config["classifies"] else Ridge).restore(state.part("head"))
+        return cls(Scaler.restore(state.part("scaler")), layers, head)
+
+    def cost(self) -> Cost:
+        weights = sum(weights.size for weights, _ in self.layers)
+        return Cost(weights + sum(bias.size for _, bias in self.layers), 2 * weights)
+
+    def adaptations(self) -> tuple[Adaptation, ...]:
+        return ("closed-form",)
+
+    def finetune(
+        self, method: Adaptation, train: Examples, validation: Examples | None, run: Run
+    ) -> Self:
+        return self._with(self.head.finetune(method, *self._both_hidden(train, validation), run))
+
+    def extend(
+        self, method: Adaptation, train: Examples, validation: Examples | None, run: Run
+    ) -> list[Self]:
+        heads = self.head.extend(method, *self._both_hidden(train, validation), run)
+        return [self._with(head) for head in heads]
+
+    def _both_hidden(
+        self, train: Examples, validation: Examples | None
+    ) -> tuple[Examples, Examples | None]:
+        hidden = _hidden_examples(self.scaler, self.layers, train)
+        return hidden, validation and _hidden_examples(self.scaler, self.layers, validation)
+
+    def _with(self, head: Lda | Ridge) -> Self:
+        return replace(self, layers=(*self.layers[:-1], head.linear()), head=head)
+
+
+@dataclass(frozen=True)
+class LogisticSettings:
+    c: float = 1.0
+    """Inverse of the penalty on the squared weights."""
+
+    def __post_init__(self) -> None:
+        require(self.c > 0, "c must be above 0")
+
+
+class Logistic(Perceptron):
+    Settings = LogisticSettings
+
+    @classmethod
+    def _fit_layers(
+        cls, settings: Any, scaled: Array, train: Examples, run: Run
+    ) -> tuple[Layer, ...]:
+        from sklearn.linear_model import LogisticRegression
+
+        fitted = LogisticRegression(C=settings.c, max_iter=500).fit(scaled, train.answers)
+        return (per_class(fitted.coef_, fitted.intercept_),)
+
+    @classmethod
+    def search_space(cls, settings: Any) -> dict[str, Range | tuple[Any, ...]]:
+        return {"c": Range(1e-4, 100.0)}
+
+    def linear(self) -> Layer:
+        """Weights (classes × features) and bias that turn unscaled features into logits."""
+        return self.scaler.absorbed(*self.layers[0])
+
+
+@dataclass(frozen=True)
+class MlpSettings:
+    width: int = 128
+    """Units in each hidden layer."""
+    depth: int = 1
+    """Hidden layers."""
+    alpha: float = 0.1
+    """Penalty on the squared weights."""
+    learning_rate: float = 1e-3
+    epochs: int = 100
+
+    def __post_init__(self) -> None:
+        require(min(self.width, self.depth, self.epochs) > 0, "width, depth and epochs start at 1")
+        require(self.alpha >= 0 and self.learning_rate > 0, "alpha and learning-rate are positive")
+
+
+class Mlp(Perceptron):
+    Settings = MlpSettings
+
+    @classmethod
+    def _fit_layers(
+        cls, settings: Any, scaled: Array, train: Examples, run: Run
+    ) -> tuple[Layer, ...]:
+        from sklearn.neural_network import MLPClassifier, MLPRegressor
+
+        network = (MLPClassifier if train.class_count else MLPRegressor)(
+            hidden_layer_sizes=(settings.width,) * settings.depth,
+            alpha=settings.alpha,
+            learning_rate_init=settings.learning_rate,
+            max_iter=run.epochs or settings.epochs,
+            random_state=run.seed,
+        )
+        targets = None if train.class_count else Scaler.of(train.answers)
+        network.fit(scaled, train.answers if targets is None else targets(train.answers).squeeze())
+        run.curve += [
+            {"phase": "train", "epoch": epoch, "train_loss": float(loss)}
+            for epoch, loss in enumerate(network.loss_curve_, 1)
+        ]
+        *hidden, (weights, bias) = (
+            (weights.T, bias)
+            for weights, bias in zip(network.coefs_, network.intercepts_, strict=True)
+        )
+        if targets is None:
+            return (*hidden, per_class(weights, bias))
+        return (*hidden, (weights * targets.scale[:, None], bias * targets.scale + targets.mean))
+
+    @classmethod
+    def search_space(cls, settings: Any) -> dict[str, Range | tuple[Any, ...]]:
+        return {"width": Range(32, 512), "depth": (1, 2), "alpha": Range(1e-4, 3.0)}
+
+
+def per_class(weights: Array, bias: Array) -> Layer:
+    """For two classes scikit-learn keeps only the logit of the second over the first."""
+    if len(weights) > 1:
+        return weights, bias
+    return np.vstack((-weights, weights)) / 2, np.hstack((-bias, bias)) / 2
+
+
+def _hidden(layers: tuple[Layer, ...], values: Array) -> Array:
+    for weights, bias in layers[:-1]:
+        values = np.maximum(values @ weights.T + bias, 0)
+    return values
+
+
+def _hidden_examples(scaler: Scaler, layers: tuple[Layer, ...], examples: Examples) -> Examples:
+    hidden = _hidden(layers, scaler(examples.inputs.need_features()))
+    return replace(examples, inputs=Inputs(features=hidden))

@@ -1,0 +1,63 @@
+"""Running an estimator over many rows, and judging what it gives."""
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns, concatenate, softmax
+from emgctl.models.estimator import Estimator, Examples, Inputs
+
+_BATCH_ROWS = 1024
+_LEAST_PROBABILITY = 1e-6
+
+
+def outputs_of(estimator: Estimator, inputs: Inputs) -> Columns:
+    """The estimator's outputs, in bounded memory. A classifier's always include `probability`."""
+    if len(inputs) <= _BATCH_ROWS:
+        outputs = estimator.predict(inputs)
+    else:
+        batches = (slice(row, row + _BATCH_ROWS) for row in range(0, len(inputs), _BATCH_ROWS))
+        outputs = concatenate([estimator.predict(inputs.take(batch)) for batch in batches])
+    if "logits" in outputs:
+        outputs["logits"] = outputs["logits"].astype(np.float64, copy=False)
+        outputs["probability"] = softmax(outputs["logits"])
+    elif "evidence" in outputs:
+        outputs["evidence"] = outputs["evidence"].astype(np.float64, copy=False)
+        alpha = outputs["evidence"] + 1
+        outputs["probability"] = alpha / alpha.sum(axis=1, keepdims=True)
+    return outputs
+
+
+def log_probability(outputs: Columns) -> Array:
+    """With a floor, so that a model that is certain and wrong costs much but not everything."""
+    return np.log(outputs["probability"] + _LEAST_PROBABILITY)
+
+
+def validation_error(estimator: Estimator, validation: Examples) -> float:
+    """What choices between models minimise: the error rate, or RMSE relative to the targets' own.
+
+    The log loss breaks ties, as validation data are often classified without a fault.
+    """
+    outputs, answers = outputs_of(estimator, validation.inputs), validation.answers
+    if not validation.class_count:
+        squared = np.mean((outputs["prediction"] - answers) ** 2, axis=0)
+        variance = answers.var(axis=0)
+        return float(np.sqrt(np.mean(squared / np.where(variance > 0, variance, 1))))
+    log_loss = -log_probability(outputs)[np.arange(len(answers)), answers].mean()
+    return float(np.mean(outputs["probability"].argmax(axis=1) != answers) + 1e-5 * log_loss)
+
+
+def evenly_spaced(count: int, most: int) -> Array:
+    """Indices that thin `count` rows to `most`. Neighbouring windows overlap, so little is lost."""
+    return np.arange(min(count, most)) * count // min(count, most)
+
+
+def thinned(examples: Examples, most: int) -> Examples:
+    """About `most` of the examples, in order, sparing the rare classes."""
+    if len(examples) <= most:
+        return examples
+    if not examples.class_count:
+        return examples.take(evenly_spaced(len(examples), most))
+    kept = []
+    for answer in np.unique(examples.answers):
+        rows = np.flatnonzero(examples.answers == answer)
+        kept.append(rows[evenly_spaced(len(rows), max(10, len(rows) * most // len(examples)))])
+    return examples.take(np.sort(np.concatenate(kept)))
