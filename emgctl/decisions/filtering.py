@@ -1,0 +1,166 @@
+"""The registry of temporal filters, and the stage that runs one."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns, concatenate, take
+from emgctl.artefacts.blocks import Block
+from emgctl.artefacts.header import Header
+from emgctl.decisions.bayes import Bayes
+from emgctl.decisions.fallback import Fallback, proposals
+from emgctl.decisions.kalman import Kalman
+from emgctl.decisions.lgpr import Lgpr
+from emgctl.decisions.method import Known, Method, Smoother
+from emgctl.decisions.smoothing import Average, Ema, Median, Savgol, Vote, Wavelet
+from emgctl.errors import DataError, unknown_name
+from emgctl.specs import bind, parse_spec
+
+log = logging.getLogger(__name__)
+
+METHODS: dict[str, type[Method]] = {
+    "bayes": Bayes,
+    "vote": Vote,
+    "average": Average,
+    "ema": Ema,
+    "kalman": Kalman,
+    "lgpr": Lgpr,
+    "median": Median,
+    "savgol": Savgol,
+    "wavelet": Wavelet,
+}
+AUTOMATIC = {"classes": "bayes", "targets": "kalman"}
+
+_PIECE_ROWS = 256  # bounds the memory of methods that look at a window behind every row
+_LARGEST = 1e100  # beyond which squares and sums could overflow
+_BARE_DOUBT = 0.01  # the chance that a decision without probabilities is wrong
+
+
+def make_filter(source: Header, spec: str = "auto") -> "Filter":
+    """The stage for a method and its settings, such as `bayes:alpha=5`."""
+    name, settings = parse_spec(spec)
+    return Filter(source, choose_method(source, name, settings))
+
+
+def check_method(name: str, settings: Mapping[str, Any]) -> None:
+    """Refuse what is wrong whatever the input."""
+    if name in METHODS:
+        bind(METHODS[name], name, settings)
+    elif name != "auto":
+        raise unknown_name("method", name, ("auto", *METHODS))
+
+
+def choose_method(source: Header, name: str, settings: Mapping[str, Any]) -> Method:
+    kind = "targets" if source.is_regression else "classes"
+    name = AUTOMATIC[kind] if name == "auto" else name
+    check_method(name, settings)
+    if kind not in METHODS[name].suits:
+        suitable = ", ".join(key for key, method in METHODS.items() if kind in method.suits)
+        held = "continuous targets" if source.is_regression else "classes"
+        raise DataError(f"{name} cannot filter predictions of {held}: use one of {suitable}")
+    return bind(METHODS[name], name, settings)
+
+
+def describe_method(method: Method) -> tuple[str, dict[str, Any]]:
+    """Its name and settings."""
+    name = next(name for name, kind in METHODS.items() if type(method) is kind)
+    return name, asdict(method)  # type: ignore[call-overload]
+
+
+def known_of(header: Header, fold: int) -> Known:
+    window = header.front_end.window
+    seconds = window / header.rate if window and header.montage else None
+    return Known(header.classes, header.interval, seconds, header.constants_of(fold))
+
+
+class Filter:
+    """Replaces `prediction` and `probability`. A row that is not finite repeats the last output."""
+
+    def __init__(self, source: Header, method: Method, *, warn: bool = True) -> None:
+        if not (source.classes or source.targets):
+            raise DataError("these predictions name neither classes nor targets: add 'classes'")
+        name, settings = describe_method(method)
+        note = {"method": name, **settings}
+        self.header = replace(source, details={**source.details, "filter": note})
+        self._method = method
+        self._known = [known_of(source, fold) for fold in range(source.folds or 1)]
+        self._classes = np.array(source.classes)
+        self._column = self._known[0].column
+        # An earlier filter replaced the probabilities, but left the model's logits.
+        stale = ("logits",) if "filter" in source.details else ()
+        self._reads = [name for name in (self._column, *method.reads) if name not in stale]
+        self._fallback = Fallback(source, source.details.get("reject", {}).get("on_reject", "drop"))
+        self._smooth: Smoother | None = None
+        self._last: Columns = {}
+        self._warned: set[str] | None = set() if warn else None
+        for known in self._known:
+            self._warn(method.caveat(known))
+
+    def feed(self, block: Block) -> Block:
+        if block.first:
+            self._smooth, self._last = None, {}
+            self._fallback.restart()
+        if not block.row_count:
+            return block
+        if self._smooth is None:
+            self._smooth = self._method.start(known_of(self.header, block.recording.fold))
+        rows, smooth = proposals(block.rows), self._smooth
+        pieces = [
+            self._filtered(smooth, take(rows, slice(start, start + _PIECE_ROWS)))
+            for start in range(0, block.row_count, _PIECE_ROWS)
+        ]
+        return Block(block.recording, block.first, rows=self._fallback(rows | concatenate(pieces)))
+
+    def _filtered(self, smooth: Smoother, rows: Columns) -> Columns:
+        inputs = self._inputs(rows)
+        checks = [abs(column) < _LARGEST for name, column in inputs.items() if name != "logits"]
+        if all(check.all() for check in checks):
+            outputs = self._decided(smooth(inputs))
+        else:
+            self._warn("some rows are NaN or infinite: the last output is repeated for them")
+            usable = np.all([check.reshape(len(check), -1).all(axis=1) for check in checks], axis=0)
+            fresh = self._decided(smooth(take(inputs, usable))) if usable.any() else {}
+            outputs = self._repeating(fresh, usable, {"prediction": rows["prediction"], **inputs})
+        self._last = take(outputs, slice(-1, None))
+        return outputs
+
+    def _inputs(self, rows: Columns) -> Columns:
+        if self._column not in rows:
+            if "prediction" not in self._reads:
+                self._warn("there are no probabilities, so every decision counts the same")
+            chosen = rows["prediction"][:, None] == self._classes
+            doubt = _BARE_DOUBT / len(self._classes)
+            rows = {**rows, "probability": chosen * (1 - _BARE_DOUBT) + doubt}
+        return {name: _widened(name, rows[name]) for name in self._reads if name in rows}
+
+    def _decided(self, outputs: Columns) -> Columns:
+        if "prediction" not in outputs:
+            outputs["prediction"] = self._classes[outputs["probability"].argmax(axis=1)]
+        return outputs
+
+    def _repeating(self, fresh: Columns, usable: Array, raw: Columns) -> Columns:
+        """Spread the outputs of the usable rows over all. With none yet, rows stay as they are."""
+        blank = np.full(raw["prediction"].shape, np.nan)
+        outputs = {name: raw[name].copy() for name in (self._column, "prediction")}
+        outputs |= {name: blank.copy() for name in self._method.adds}
+        if parts := [part for part in (self._last, fresh) if part]:
+            latest = np.cumsum(usable) - (not self._last)
+            for name, column in concatenate(parts).items():
+                outputs[name][latest >= 0] = column[latest[latest >= 0]]
+        return outputs
+
+    def _warn(self, message: str | None) -> None:
+        if message and self._warned is not None and message not in self._warned:
+            self._warned.add(message)
+            log.warning("%s", message)
+
+
+def _widened(name: str, column: Array) -> Array:
+    """One type and layout, so that files and streams give the same bits."""
+    if column.dtype.kind not in "biuf":
+        raise DataError(f"'{name}' should hold numbers")
+    is_id = name == "prediction" and column.ndim == 1
+    return np.ascontiguousarray(column, np.int64 if is_id else np.float64)

@@ -1,0 +1,107 @@
+"""Rejection thresholds with the samples they were fitted on: calibrated, saved and loaded."""
+
+import json
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns, take
+from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.atomic import write_text
+from emgctl.artefacts.blocks import UNLABELLED, Block
+from emgctl.artefacts.header import VERSION, Header, check_version
+from emgctl.decisions.fallback import proposals
+from emgctl.decisions.footprint import Footprint, Span, spans_of
+from emgctl.decisions.rejection import chosen_scores
+from emgctl.decisions.thresholds import LEAST_KEPT, by_coverage, by_error, by_f2
+from emgctl.decisions.uncertainty import SCORES
+from emgctl.errors import DataError
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Policy:
+    thresholds: dict[str, float]
+    fitted_on: list[Span] = field(default_factory=list)
+
+    def save(self, path: Path) -> None:
+        fields = {"kind": "thresholds", "version": VERSION, **asdict(self)}
+        write_text(path, json.dumps(fields) + "\n")
+
+    @classmethod
+    def load(cls, path: Path) -> "Policy":
+        try:
+            fields = json.loads(path.read_bytes())
+            check_version(fields.get("version", VERSION))
+            thresholds = {name: float(value) for name, value in fields["thresholds"].items()}
+            spans = [(int(s), float(a), float(b)) for s, a, b in fields.get("fitted_on", ())]
+            if not thresholds or not all(
+                name in SCORES and 0 <= value < np.inf for name, value in thresholds.items()
+            ):
+                raise ValueError
+        except OSError as error:
+            raise DataError(f"cannot read {path}: {str(error.strerror).lower()}") from error
+        except DataError as error:
+            raise DataError(f"{path}: {error}") from error
+        except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:
+            raise DataError(f"{path} holds no thresholds, as 'reject --save' writes") from error
+        return cls(thresholds, spans)
+
+    def unseen(self, header: Header, blocks: Iterable[Block]) -> Iterator[Block]:
+        """The same blocks, or an error at the first that the thresholds were fitted on."""
+        footprint = Footprint(self.fitted_on, header)
+        for block in blocks:
+            if footprint.touches(block).any():
+                recording = block.recording
+                raise DataError(
+                    "the thresholds were calibrated on the very samples to be scored (subject "
+                    f"{recording.subject}, session {recording.session}).\n"
+                    "Calibrate on other trials, sessions or subjects."
+                )
+            yield block
+
+
+def calibrate_policy(
+    validation: Artefact,
+    names: Sequence[str],
+    *,
+    error: float | None = None,
+    coverage: float | None = None,
+) -> Policy:
+    """For a target error, for a target coverage, or else by the F2 rule."""
+    needed = {"label", "prediction", "proposed", *(score.column for score in SCORES.values())}
+    rows = proposals(validation.rows("subject", "session", *needed))
+    labelled = rows["label"] != UNLABELLED
+    if labelled.any() and not validation.header.is_regression:
+        rows = take(rows, labelled)
+    elif coverage is None:
+        raise DataError(
+            f"{validation.name} has no class labels to find errors by: "
+            "use labelled data, or --target-coverage"
+        )
+    scores = chosen_scores(rows, names, validation.name)
+    if coverage is not None:
+        thresholds = by_coverage(scores, coverage)
+    elif error is not None:
+        thresholds = by_error(scores, rows["prediction"] != rows["label"], error)
+    else:
+        thresholds = by_f2(scores, rows["prediction"] != rows["label"], _sessions(rows))
+    _report(thresholds, scores, validation.name, asked=coverage is not None)
+    return Policy(thresholds, spans_of(validation))
+
+
+def _sessions(rows: Columns) -> Array:
+    """A number for each session of each subject."""
+    subject, session = (np.unique(rows[k], return_inverse=True)[1] for k in ("subject", "session"))
+    return subject * (session.max() + 1) + session
+
+
+def _report(thresholds: dict[str, float], scores: Columns, name: str, *, asked: bool) -> None:
+    kept = np.all([scores[key] < value for key, value in thresholds.items()], axis=0).mean()
+    rule = " or ".join(f"{key} ≥ {value:.4g}" for key, value in thresholds.items())
+    level = logging.WARNING if kept < LEAST_KEPT and not asked else logging.INFO
+    log.log(level, "rejecting at %s, which keeps %.1f%% of %s", rule, 100 * kept, name)
