@@ -1,0 +1,1 @@
+"""Features of windows: one registry in `catalogue`, and a file for each family."""

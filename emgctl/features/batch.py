@@ -1,0 +1,128 @@
+"""Evenly spaced windows, few enough to stay in the processor's cache, and what features share.
+
+Most features are sums over a window of something known for each sample. `Batch.sum` visits each
+sample once however much the windows overlap, so a feature should use it where it can, and copy
+the windows (`copies`, `centred`) only where it must.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache, wraps
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.signal.windows import Windows
+
+Result = TypeVar("Result")
+
+
+@dataclass(slots=True)
+class Batch:
+    """Window i is `signal[i * step :][:length]`, and the last one ends where the signal does."""
+
+    signal: Array
+    count: int
+    length: int
+    step: int
+    rate: float
+    results: dict[Any, Any] = field(default_factory=dict)
+
+    def sum(self, values: Array, span: int | None = None) -> Array:
+        """Each window's sum of samples × channels `values`, as windows × channels.
+
+        Values that are k rows shorter than the signal, as its kth differences are, are summed over
+        k fewer rows. Sums of single-precision values are all but exact in double precision, so a
+        window has the same sum alone, live, as among others.
+        """
+        if span is None:
+            span = self.length - (len(self.signal) - len(values))
+        if span <= 0 or len(values) == 0:
+            return np.zeros((self.count, values.shape[1]))
+        values = values.astype(np.float32 if values.dtype == bool else np.float64, copy=False)
+        ones = _ones(span, values.dtype)
+        if self.count == 1:
+            return ones.dot(values[:span])[None]
+        # A window is `whole` steps and the head of the next. Each step is summed once.
+        whole, head = divmod(span, self.step)
+        heads = ones[:head] @ _strided(values, self.count + whole, self.step, head)
+        if whole == 0:
+            return heads
+        tail = self.step - head
+        steps = ones[:tail] @ _strided(values[head:], self.count + whole - 1, self.step, tail)
+        steps += heads[:-1]
+        return _strided(steps, whole, 1, self.count).sum(axis=0) + heads[whole:]
+
+    def mean(self, values: Array) -> Array:
+        """Like `sum`, divided by the number of terms."""
+        return self.sum(values) / max(1, self.length - (len(self.signal) - len(values)))
+
+    def of(self, signal: Array) -> "Batch":
+        """The same windows of another signal."""
+        return Batch(signal, self.count, self.length, self.step, self.rate)
+
+
+def batches(windows: Windows, step: int, rate: float, most: int) -> Iterator[tuple[slice, Batch]]:
+    """Split windows at every gap and after `most` of them. The slice says which a batch holds."""
+    starts, length = windows.starts, windows.length
+    gaps = (np.flatnonzero(np.diff(starts) != step) + 1).tolist() if len(starts) > 1 else ()
+    for begin, end in pairwise((0, *gaps, len(starts))):
+        for first in range(begin, end, most):
+            count, start = min(most, end - first), int(starts[first])
+            signal = windows.signal[start : start + (count - 1) * step + length]
+            batch = Batch(np.ascontiguousarray(signal), count, length, step, rate)
+            yield slice(first, first + count), batch
+
+
+def shared(compute: Callable[[Batch], Result]) -> Callable[[Batch], Result]:
+    """Compute once a batch, for all the features that ask. None of them may change the result."""
+
+    @wraps(compute)
+    def remembered(batch: Batch) -> Result:
+        if compute not in batch.results:
+            batch.results[compute] = compute(batch)
+        return batch.results[compute]
+
+    return remembered
+
+
+@shared
+def differences(batch: Batch) -> Array:
+    return batch.signal[1:] - batch.signal[:-1]
+
+
+@shared
+def second_differences(batch: Batch) -> Array:
+    first = differences(batch)
+    return first[1:] - first[:-1]
+
+
+@shared
+def copies(batch: Batch) -> Array:
+    """The windows as windows × channels × samples. They overlap in memory."""
+    rows = np.ascontiguousarray(batch.signal.T)
+    strides = (batch.step * rows.itemsize, rows.shape[1] * rows.itemsize, rows.itemsize)
+    return np.ndarray((batch.count, len(rows), batch.length), rows.dtype, rows, 0, strides)
+
+
+@shared
+def centred(batch: Batch) -> Array:
+    """`copies` less their means: exactly zero where flat, and precise under any offset."""
+    windows = np.subtract(copies(batch), copies(batch)[..., :1], order="C")
+    windows -= (np.vecdot(windows, _ones(batch.length, windows.dtype)) / batch.length)[..., None]
+    return windows
+
+
+def _strided(values: Array, count: int, step: int, length: int) -> Array:
+    """A view of `count` pieces of `length` rows, `step` rows apart."""
+    row, item = values.shape[1] * values.itemsize, values.itemsize
+    shape = (count, length, values.shape[1])
+    return np.ndarray(shape, values.dtype, values, 0, (step * row, row, item))
+
+
+@lru_cache(maxsize=64)
+def _ones(length: int, dtype: np.dtype[Any]) -> Array:
+    """A product with ones is the quickest sum that NumPy has."""
+    return np.ones(length, dtype)

@@ -1,0 +1,184 @@
+"""Computing the features of a plan, block by block."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.artefacts.blocks import Block
+from emgctl.artefacts.header import Header
+from emgctl.errors import DataError, EmgctlError
+from emgctl.features.batch import Batch, batches
+from emgctl.features.choices import Choice, choose
+from emgctl.features.context import RunningAverages
+from emgctl.signal.segmentation import WindowBuffer
+from emgctl.signal.windows import Windows
+from emgctl.threads import thread_count
+
+MAX_COLUMNS = 600_000
+MAX_CONTEXTS = 16
+_BATCH_VALUES = 1 << 17
+
+
+class FeatureSet:
+    """Turns windows into a row each, without memory of earlier ones."""
+
+    def __init__(self, source: Header, choices: Sequence[Choice]) -> None:
+        self._rate, self._step = source.rate, source.front_end.step or 1
+        self.names: list[str] = []
+        self._jobs: dict[bool, list[tuple[partial[Array], slice]]] = {}
+        repeats = Counter[str]()
+        for choice in choices:
+            repeats[choice.name] += 1
+            label = choice.name + (f".{repeats[choice.name]}." if repeats[choice.name] > 1 else "")
+            compute = partial(choice.feature.compute, **choice.settings)
+            first = len(self.names)
+            self.names += self._column_names(label, choice, source.channels)
+            job = compute, slice(first, len(self.names))
+            self._jobs.setdefault(choice.feature.copies, []).append(job)
+
+    def compute(self, windows: Windows) -> Array:
+        rows = np.empty((len(windows), len(self.names)), np.float32)
+        for copies, jobs in self._jobs.items():
+            new_samples = max(windows.length, self._step) if copies else self._step
+            # However small the cache, overlap is saved only by summing many windows together.
+            least = 1 if copies else 4 * windows.length // self._step + 1
+            most = max(least, _BATCH_VALUES // (new_samples * windows.channels))
+            work = batches(windows, self._step, self._rate, most)
+            if len(windows) > most and thread_count() > 1:
+                from concurrent.futures import ThreadPoolExecutor
+
+                with ThreadPoolExecutor(thread_count()) as pool:
+                    filling = [
+                        pool.submit(_fill, rows[which], jobs, batch) for which, batch in work
+                    ]
+                    while filling:
+                        filling.pop().result()
+            else:
+                for which, batch in work:
+                    _fill(rows[which], jobs, batch)
+        if not np.isfinite(rows).all():
+            raise _out_of_range(self.names[np.argwhere(~np.isfinite(rows))[0, 1]])
+        return rows
+
+    def _column_names(self, label: str, choice: Choice, channels: Sequence[str]) -> list[str]:
+        probe = Batch(np.zeros((2, 2), np.float32), 1, 2, 1, self._rate)
+        feature = choice.feature
+        shape = feature.compute(probe, **choice.settings).shape
+        parts = [label.rstrip(".")]
+        if len(shape) == 3:
+            parts = [f"{label}{n + 1}" for n in range(shape[2 if feature.parts_last else 1])]
+        endings = feature.columns(channels)
+        if not endings:
+            raise DataError(f"{choice.name} compares channels, and there is only one: leave it out")
+        if not parts:
+            raise DataError(f"{choice.name} needs a rate above {self._rate:g} Hz: leave it out")
+        _require_few_columns(len(self.names) + len(parts) * len(endings))
+        if feature.parts_last:
+            return [part + ending for ending in endings for part in parts]
+        return [part + ending for part in parts for ending in endings]
+
+
+class FeatureExtractor:
+    """Windows → features, as `plan_features` planned them."""
+
+    def __init__(self, source: Header, plan: dict[str, Any]) -> None:
+        choices, context, keep = _read_plan(plan)
+        self._set = FeatureSet(source, choices)
+        names = self._set.names
+        if keep and keep[-1] >= len(names):
+            raise DataError(f"the plan keeps feature {keep[-1] + 1}, but there are {len(names)}")
+        self._keep = np.array(keep) if keep else None
+        names = [names[index] for index in keep] or names
+        _require_few_columns(len(names) * (1 + len(context)))
+        self._context = RunningAverages(context) if context else None
+        self.header = replace(
+            source,
+            kind="features",
+            front_end=replace(source.front_end, features=plan),
+            feature_names=tuple(self._context.names(names) if self._context else names),
+        )
+        self._step = source.front_end.step or 1
+        self._buffer = WindowBuffer(source.front_end.window or 1)
+        self._position = 0
+
+    def feed(self, block: Block) -> Block:
+        if self._context:
+            features = self._with_context(block, self._context)
+        else:
+            features = self._compute(block)
+        rows = {"features": features, **block.rows}
+        del rows["start"]
+        return Block(block.recording, block.first, rows=rows)
+
+    def _compute(self, block: Block) -> Array:
+        features = self._set.compute(self._buffer.windows_of(block))
+        return features if self._keep is None else features[:, self._keep]
+
+    def _with_context(self, block: Block, context: RunningAverages) -> Array:
+        """The averages run over every window, as they do live, even those `--steady` left out."""
+        if block.first:
+            self._position = 0
+            context.restart()
+        window, step = self.header.front_end.window or 1, self._step
+        unfinished = max(0, (self._position - window) // step + 1) * step
+        self._position += block.sample_count
+        wanted = block.rows["start"]
+        starts = np.arange(unfinished, self._position - window + 1, step)
+        if not np.array_equal(starts, wanted):
+            starts = np.union1d(starts, wanted)
+        features = self._compute(replace(block, rows={"start": starts}))
+        if len(starts) == 0:
+            return np.empty((0, len(self.header.feature_names)), np.float32)
+        return context.extend(features, starts / self.header.rate)[starts.searchsorted(wanted)]
+
+
+def _fill(rows: Array, jobs: list[tuple[partial[Array], slice]], batch: Batch) -> None:
+    with np.errstate(all="ignore"):  # an overflow is reported once, by its feature's name
+        try:
+            for compute, columns in jobs:
+                rows[:, columns] = compute(batch).reshape(batch.count, -1)
+        except np.linalg.LinAlgError:
+            rows[:, columns] = np.nan
+
+
+def _read_plan(plan: dict[str, Any]) -> tuple[list[Choice], list[float], list[int]]:
+    """A plan may come from a stranger's file, so nothing in it is taken on trust."""
+    try:
+        if unknown := plan.keys() - {"set", "context", "keep"}:
+            raise ValueError(f"it has the unknown key '{min(unknown)}'")
+        specs, context, keep = (plan.get(key, []) for key in ("set", "context", "keep"))
+        for values, types in (specs, (str,)), (context, (int, float)), (keep, (int,)):
+            if not isinstance(values, list | tuple) or any(type(v) not in types for v in values):
+                raise ValueError(f"{values!r:.40} is no list of {types[-1].__name__}")
+        choices = choose(",".join(specs))
+        if not all(choice.is_settled for choice in choices):
+            raise ValueError("a threshold is missing")
+        if len(context) > MAX_CONTEXTS or not all(0 < seconds < 1e13 for seconds in context):
+            raise ValueError("its time constants are out of range")
+        if list(keep) != sorted(set(keep)) or min(keep, default=0) < 0:
+            raise ValueError("the features to keep are out of order")
+    except (ValueError, EmgctlError) as error:
+        raise DataError(
+            f"the stored plan of features cannot be used: {str(error).splitlines()[0]}\n"
+            "Make the file again, or upgrade emgctl if a newer one made it."
+        ) from error
+    return choices, list(context), list(keep)
+
+
+def _require_few_columns(count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise DataError(
+            f"these features have over {MAX_COLUMNS} columns: use fewer, or fewer channels"
+        )
+
+
+def _out_of_range(column: str) -> DataError:
+    return DataError(
+        f"the feature {column} is not finite: the signal holds NaN, or its values are too large "
+        "or small for this feature.\nCheck it with 'emgctl info', or leave the feature out."
+    )
