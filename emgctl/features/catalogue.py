@@ -8,8 +8,10 @@ from emgctl.features import (
     counts,
     distribution,
     moments,
+    regularity,
     spatial,
     spectrum,
+    wavelets,
 )
 from emgctl.features.feature import Feature, each_pair, each_rank, upper_triangle
 
@@ -92,6 +94,18 @@ FEATURES: dict[str, Feature] = {
     "fstd": _Copying(spectrum.fstd, "standard deviation of the amplitude spectrum √Q"),
     "fent": _Copying(spectrum.fent, "spectral entropy: −Σq·ln q / ln(bins), q = Q/ΣQ"),
     "logbands": _Copying(spectrum.logbands, "ln 2ΣQ in each band", spectrum.Bands),
+    "weng": _Copying(wavelets.weng, "wavelet energy: ln Σw²"),
+    "wv": _Copying(wavelets.wv, "wavelet variance: ln var(w²)"),
+    "wwl": _Copying(wavelets.wwl, "wavelet waveform length: ln wl(w²)"),
+    "went": _Copying(wavelets.went, "wavelet entropy: −Σq·ln q, q = w²/Σw²"),
+    "sampen": _Copying(
+        regularity.sampen,
+        "sample entropy, with the tolerance in standard deviations",
+        regularity.Patterns,
+    ),
+    "fuzzyen": _Copying(
+        regularity.fuzzyen, "fuzzy entropy of the standardised window", regularity.Patterns
+    ),
     "logcov": _Copying(
         spatial.logcov,
         "matrix logarithm of the channels' shrunk second moments",
@@ -126,6 +140,8 @@ GROUPS: dict[str, str] = {
     "hjorth": "act,mob,comp",
     "itd": "ssi,cor,mdiff,mlk",
     "comb": "wl,ssc,logd,ar:order=9",
+    "tstd": "mavfd,dasdv,wamp,zc,mfl,sampen,m0,m2,m4,sparsi,irf,wlf",
+    "mswt": "weng,wv,wwl,went",
 }
 
 ALIASES = {"isd": "ssi", "mpk": "max"}
