@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from emgctl.artefacts.blocks import Block
-from emgctl.artefacts.header import Header
+from emgctl.artefacts.header import Header, Montage, numbered_channels
 from emgctl.artefacts.ids import Id, IdList, format_ids
 from emgctl.errors import UsageError
 
@@ -54,3 +54,8 @@ class Dataset:
     """Of the download."""
     licence: str = "as emgctl"
     citation: str = ""
+
+
+def gesture_header(rate: float, channels: int, names: dict[int, str], unit: str = "") -> Header:
+    montage = Montage(float(rate), numbered_channels(channels), unit)
+    return Header("recording", montage, classes=tuple(sorted(names)), class_names=names)

@@ -27,6 +27,8 @@ _NOISE_MV = 0.012
 _MAINS_HZ = 50.0
 _KERNEL_TAPS = 33
 _SHIFT_TURNS = 0.018
+_WOBBLE_SECONDS = 0.05
+_MAX_TRIAL_VALUES = 2**24
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ class Rig:
     def montage(self) -> Montage:
         return Montage(float(self.rate), numbered_channels(self.channels), "mV")
 
+    def require_room(self, seconds: float) -> None:
+        """A trial is made in memory."""
+        values = seconds * self.rate * max(self.channels, len(MUSCLES))
+        require(values <= _MAX_TRIAL_VALUES, "a trial would be too long: use more, shorter trials")
+
     def random(self, purpose: str, *ids: int) -> np.random.Generator:
         """A stream of its own for each thing drawn, so that none depends on what else is."""
         key = (int.from_bytes(purpose.encode()[:4]), *ids)
@@ -57,30 +64,50 @@ class Rig:
 class Forearm:
     """One subject's arm, with the electrodes as they were put on for one session."""
 
-    def __init__(self, rig: Rig, subject: int, session: int, noise: np.random.Generator) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        subject: int,
+        session: int,
+        noise: np.random.Generator,
+        *,
+        wobble: float,
+        hum_gain: float = 1,
+    ) -> None:
         anatomy, donning = rig.random("anatomy", subject), rig.random("donning", subject, session)
-        self._rate = rig.rate
+        self._rate, self._wobble = rig.rate, wobble
         self._kernels = _spectral_kernels(anatomy.uniform(50, 130, len(MUSCLES)), rig.rate)
         self._pickup = _pickup(anatomy, donning, rig.channels)
-        self._hum_mv = _NOISE_MV * donning.lognormal(0, 0.25, rig.channels)
-        self._drive_noise, self._skin_noise = noise.spawn(2)
-        self._tail = self._drive(_KERNEL_TAPS - 1)
-        self._position = 0
+        self._hum_mv = hum_gain * _NOISE_MV * donning.lognormal(0, 0.25, rig.channels)
+        self._drive_noise, self._effort_noise, self._skin_noise = noise.spawn(3)
+        self._tail = self._drive(_KERNEL_TAPS)
+        self._knots = np.empty((0, len(MUSCLES)))
+        self._position = self._first_knot = 0
 
     def emg(self, activation: Array) -> Array:
         """The next samples × channels in mV, from samples × muscles where 1 is a firm effort."""
         count = len(activation)
-        drive = np.concatenate((self._tail, self._drive(count)))
-        self._tail = drive[count:]
-        sources = np.empty((count, len(MUSCLES)), np.float32)
-        for muscle, kernel in enumerate(self._kernels if count else ()):
-            sources[:, muscle] = np.convolve(drive[:, muscle], kernel, "valid")
-        signal = (sources * (activation + _RESTING_TONE)).astype(np.float32) @ self._pickup
-        signal += _NOISE_MV * self._skin_noise.standard_normal(signal.shape, np.float32)
         time = (self._position + np.arange(count)) / self._rate
         self._position += count
+        drive = np.concatenate((self._tail, self._drive(count)))
+        self._tail = drive[count:]
+        sources = (activation * self._unsteadiness(time) + _RESTING_TONE).astype(np.float32)
+        for muscle, kernel in enumerate(self._kernels):
+            sources[:, muscle] *= np.convolve(drive[:, muscle], kernel, "valid")[1:]
+        signal = sources @ self._pickup
+        signal += _NOISE_MV * self._skin_noise.standard_normal(signal.shape, np.float32)
         signal += np.sin(2 * np.pi * _MAINS_HZ * time)[:, None] * self._hum_mv
         return signal
+
+    def _unsteadiness(self, time: Array) -> Array:
+        """Nobody holds an effort still: a gain for each muscle, wandering between random knots."""
+        place = time / _WOBBLE_SECONDS - self._first_knot
+        last = int(place.max(initial=0))
+        wanting = (last + 2 - len(self._knots), len(MUSCLES))
+        fresh = self._effort_noise.lognormal(0, self._wobble, wanting)
+        knots = np.concatenate((self._knots, fresh))
+        self._knots, self._first_knot = knots[last:], self._first_knot + last
+        return np.column_stack([np.interp(place, np.arange(len(knots)), gain) for gain in knots.T])
 
     def _drive(self, count: int) -> Array:
         return self._drive_noise.standard_normal((count, len(MUSCLES)), np.float32)

@@ -10,7 +10,7 @@ from emgctl.arrays import Array
 from emgctl.artefacts.blocks import Block, whole_recording
 from emgctl.artefacts.header import Header
 from emgctl.datasets.dataset import Dataset, Recordings, Request
-from emgctl.datasets.forearm import MUSCLES, Forearm, Rig, synergy
+from emgctl.datasets.forearm import Forearm, Rig, synergy
 from emgctl.specs import require
 
 _GESTURES = {
@@ -29,11 +29,9 @@ _GESTURES = {
 }
 _REST = 1
 _ONSET_SECONDS = 0.12
-_WOBBLE_SECONDS = 0.05
 _WOBBLE = 0.6
 _KNOCKS_A_SECOND = 0.15
 _KNOCK_SECONDS = 0.06
-_MAX_TRIAL_VALUES = 2**25
 
 
 @dataclass(frozen=True)
@@ -51,8 +49,7 @@ class Settings(Rig):
         require(1 <= self.trials <= 1000, "trials must be from 1 to 1000")
         require(2 <= self.classes <= len(_GESTURES), f"classes must be from 2 to {len(_GESTURES)}")
         require(self.seconds >= 0.1, "seconds must be 0.1 or more")
-        values = self.seconds * self.rate * self.classes * max(self.channels, len(MUSCLES))
-        require(values <= _MAX_TRIAL_VALUES, "a trial would be too long: use more, shorter trials")
+        self.require_room(1.5 * self.seconds * self.classes)
 
 
 def _load(request: Request) -> Recordings:
@@ -69,7 +66,7 @@ def _trials(settings: Settings, subjects: list[int]) -> Iterator[Block]:
         cues, lengths = _cues(settings, random)
         efforts = _habits(settings, subject)[cues - _REST]
         activation = _perform(efforts, lengths, settings.rate, random)
-        signal = Forearm(settings, subject, session, random).emg(activation)
+        signal = Forearm(settings, subject, session, random, wobble=_WOBBLE).emg(activation)
         _knock_electrodes(signal, settings.rate, random)
         label = np.repeat(cues, lengths)
         yield whole_recording(signal, subject=subject, session=session, label=label, trial=trial)
@@ -92,20 +89,15 @@ def _habits(rig: Rig, subject: int) -> Array:
 
 
 def _perform(efforts: Array, lengths: Array, rate: float, random: np.random.Generator) -> Array:
-    """Samples × muscles: each cue is met late, gradually, with its own force and unsteadily."""
+    """Samples × muscles: each cue is met off the beat, gradually, and with a force of its own."""
     efforts = efforts * random.lognormal(0, 0.15, (len(efforts), 1))
     efforts *= random.lognormal(0, 0.1, efforts.shape)
     onset = min(_ONSET_SECONDS * rate, lengths.min() / 3)
     changes = np.cumsum(lengths[:-1]) + onset * random.uniform(-0.5, 0.5, len(lengths) - 1)
     ramps = np.column_stack((changes, changes + onset)).ravel()
     samples = np.arange(lengths.sum())
-    knots = np.arange(0, len(samples) + _WOBBLE_SECONDS * rate, _WOBBLE_SECONDS * rate)
-    muscles = [
-        np.interp(knots, ramps, np.repeat(effort, 2)[1:-1])
-        * random.lognormal(0, _WOBBLE, len(knots))
-        for effort in efforts.T
-    ]
-    return np.column_stack([np.interp(samples, knots, muscle) for muscle in muscles])
+    levels = np.repeat(efforts, 2, axis=0)[1:-1]
+    return np.column_stack([np.interp(samples, ramps, level) for level in levels.T])
 
 
 def _knock_electrodes(signal: Array, rate: float, random: np.random.Generator) -> None:

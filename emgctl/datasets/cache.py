@@ -1,0 +1,79 @@
+"""Where downloads and parsed tables are kept. Any of it can be deleted at any time."""
+
+import hashlib
+import json
+import logging
+import os
+import sys
+import zipfile
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emgctl import __version__
+from emgctl.artefacts.atomic import atomic_path
+from emgctl.datasets.tables import Format, Table
+from emgctl.errors import DataError
+from emgctl.readers.archives import Member
+
+log = logging.getLogger(__name__)
+
+_JOINED = ("rows", "repeats", "damaged")
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("EMGCTL_CACHE"):
+        return Path(chosen).expanduser()
+    usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    return Path(os.environ.get("XDG_CACHE_HOME") or usual).expanduser() / "emgctl"
+
+
+class CachedTables:
+    """The parsed form of some files, good until one of them changes."""
+
+    def __init__(self, name: str, members: Sequence[Member], form: Format) -> None:
+        paths = {path: path.resolve() for path in {member.path for member in members}}
+        places = [(str(paths[member.path]), member.entries) for member in members]
+        states = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(os.stat, sorted(paths))]
+        self._path = cache_folder() / "parsed" / name / f"{_digest(places)}.npz"
+        self._stamp = _digest([__version__, asdict(form), places, states])
+
+    def load(self) -> list[Table] | None:
+        """None if the entry is absent, stale, or fails the checksums that NPZ has."""
+        try:
+            with self._path.open("rb") as file, np.load(file) as entry:
+                if entry["stamp"] != self._stamp:
+                    return None
+                parts = [np.split(entry[name], entry[f"{name}_stops"][:-1]) for name in _JOINED]
+                return [Table(*fields) for fields in zip(*parts, entry["cut"], strict=True)]
+        except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
+            return None
+
+    def save(self, tables: list[Table]) -> None:
+        arrays: dict[str, Any] = {
+            "stamp": np.array(self._stamp),
+            "cut": np.array([table.cut for table in tables]),
+        }
+        for name in _JOINED:
+            parts = [getattr(table, name) for table in tables]
+            arrays[name] = np.concatenate(parts)
+            arrays[f"{name}_stops"] = np.cumsum([len(part) for part in parts])
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with atomic_path(self._path) as temporary:
+                np.savez(temporary, **arrays)
+        except (OSError, DataError):
+            _warn_once_of(cache_folder())
+
+
+def _digest(facts: object) -> str:
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
+
+
+@cache
+def _warn_once_of(folder: Path) -> None:
+    log.warning("cannot write the cache in %s, so going on without: set EMGCTL_CACHE", folder)

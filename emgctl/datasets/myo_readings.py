@@ -1,0 +1,43 @@
+"""Continuous, fully labelled Myo recordings in which rest and one gesture alternate."""
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.artefacts.blocks import UNLABELLED, Block, number_repetitions
+from emgctl.datasets.dataset import Dataset, Recordings, Request, gesture_header
+from emgctl.datasets.files import Layout, SetFile, find_files
+from emgctl.datasets.parsing import parsed
+from emgctl.datasets.tables import Format
+
+_REPOSITORY = "https://github.com/aljazfrancic/myo-readings-dataset"
+LAYOUT = Layout(
+    r"(?<!_left_hand/)(?P<subject>\d+)-(?P<session>\d+)/(?P<gesture>[0-7])\.txt",
+    "_readings_right_hand/12345-1/0.txt",
+    [f"{_REPOSITORY}/archive/2630b1dd8b83b2fa386f06d536f64254ad541ac5.zip"],
+)
+_NAMES = ("rest", "flexion", "extension", "radial", "ulnar", "pronation", "supination", "fist")
+_REST = 0
+
+
+def _load(request: Request) -> Recordings:
+    files = find_files(request, LAYOUT)
+    present = {_REST, *(file.facts["gesture"] for file in files)}
+    names = {gesture: name for gesture, name in enumerate(_NAMES) if gesture in present}
+    tables = parsed(request.name, files, Format(9, labels=tuple(names)))
+    return gesture_header(200, 8, names), (_recording(file, rows) for file, rows in tables)
+
+
+def _recording(file: SetFile, rows: Array) -> Block:
+    """A trial is one repetition of the gesture, with the rest before it."""
+    label = rows[:, -1].astype(np.int32)
+    trial = number_repetitions(np.where(label == _REST, UNLABELLED, label))
+    return file.recording(rows[:, :-1], label=label, trial=trial)
+
+
+MYO_READINGS = Dataset(
+    "Seven gestures alternating with rest: 38 subjects, 8 channels at 200 Hz, right hand",
+    _load,
+    size="about 75 MB",
+    licence="MIT",
+    citation=f"Myo readings dataset, {_REPOSITORY}",
+)

@@ -1,0 +1,79 @@
+"""The tables of a public set's files: parsed on several threads, or taken from the cache."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, groupby
+from typing import TypeVar
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.datasets.cache import CachedTables
+from emgctl.datasets.files import SetFile
+from emgctl.datasets.tables import Format, Table, read_table
+from emgctl.progress import progress
+from emgctl.threads import thread_count
+
+log = logging.getLogger(__name__)
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MAX_THREADS = 4  # parsing numbers holds the interpreter, so more would only cost memory
+
+
+def parsed(name: str, files: list[SetFile], form: Format) -> Iterator[tuple[SetFile, Array]]:
+    """Each file with its rows. A subject is the unit of work and of caching."""
+    subjects = [list(group) for _, group in groupby(files, lambda file: file.subject)]
+    cached: list[int] = []
+
+    def tables_of(group: list[SetFile]) -> list[Table]:
+        entry = CachedTables(name, [file.member for file in group], form)
+        if tables := entry.load():
+            cached.append(len(group))
+        else:
+            tables = [read_table(file.member, form) for file in group]
+            entry.save(tables)
+        return tables
+
+    damaged, cut = {}, []
+    with progress(f"reading {name}", len(files)) as advance:
+        for file, table in zip(
+            files, chain.from_iterable(_ahead(tables_of, subjects)), strict=True
+        ):
+            if len(table.damaged):
+                damaged[file.name] = table.damaged
+            if table.cut:
+                cut.append(file.name)
+            yield file, np.repeat(table.rows, table.repeats, axis=0)
+            advance()
+    if cached:
+        log.info("%d of %d files came from the cache", sum(cached), len(files))
+    _report(damaged, cut)
+
+
+def _ahead(work: Callable[[Item], Result], items: list[Item]) -> Iterator[Result]:
+    """Like `map`, with a few results made in advance."""
+    threads = min(thread_count(), _MAX_THREADS)
+    if threads == 1:
+        yield from map(work, items)
+        return
+    pending: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def _report(damaged: dict[str, Array], cut: list[str]) -> None:
+    if cut:
+        others = f" and {len(cut) - 1} more" if cut[1:] else ""
+        log.warning("dropped the unfinished last line of %s%s", cut[0], others)
+    for name, lines in damaged.items():
+        numbers = ", ".join(map(str, lines[:5])) + (" …" if len(lines) > 5 else "")
+        log.warning("skipped damaged lines of %s: %s", name, numbers)
