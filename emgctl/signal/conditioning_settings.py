@@ -1,0 +1,76 @@
+"""What one `preprocess` does, as an artefact or a model remembers it."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from emgctl.artefacts.header import Montage
+from emgctl.errors import DataError
+from emgctl.specs import require
+
+DEFAULT_ORDER = 4
+_LOWEST_CORNER = 1e-6  # of the rate: any lower, and the poles cannot be told from 1
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    """The steps, in the order in which they run. Frequencies are in Hz."""
+
+    channels: list[int] | None = None
+    """Counting from 1."""
+    bandpass: list[float] | None = None
+    highpass: float | None = None
+    order: int = DEFAULT_ORDER
+    notch: float | None = None
+    harmonics: int = 1
+    resample: float | None = None
+    zero_phase: bool = False
+
+    def __post_init__(self) -> None:
+        for option, hz in (*self.corners, ("--resample", self.resample)):
+            require(
+                hz is None or 0 < hz < math.inf, f"{option} must be above 0 Hz, not {hz or 0:g}"
+            )
+        if self.bandpass is not None:
+            low, high = self.bandpass
+            require(low < high, f"--bandpass goes from low to high, not {low:g}-{high:g}")
+            require(self.highpass is None, "give --bandpass or --highpass, not both")
+        require(self.order in range(1, 13), "--order must be from 1 to 12")
+        require(self.harmonics in range(1, 101), "--harmonics must be from 1 to 100")
+        require(self.harmonics == 1 or bool(self.notch), "--harmonics needs --notch")
+        require(
+            self.order == DEFAULT_ORDER or bool(self.bandpass or self.highpass),
+            "--order needs --bandpass or --highpass",
+        )
+
+    @property
+    def corners(self) -> list[tuple[str, float]]:
+        single = {"--highpass": self.highpass, "--notch": self.notch}
+        band = [("--bandpass", hz) for hz in self.bandpass or ()]
+        return band + [(option, hz) for option, hz in single.items() if hz is not None]
+
+    def to_json(self) -> dict[str, Any]:
+        """Only what was changed, so that the same steps always compare equal."""
+        unchanged = asdict(Conditioning())
+        return {key: value for key, value in asdict(self).items() if value != unchanged[key]}
+
+    def montage_after(self, before: Montage) -> Montage:
+        rate = self.resample or before.rate
+        for option, hz in self.corners:
+            if hz >= before.rate / 2:
+                raise DataError(
+                    f"{option} must stay below {before.rate / 2:g} Hz, the Nyquist limit of a "
+                    f"signal at {before.rate:g} Hz, and {hz:g} Hz does not"
+                )
+            if hz < _LOWEST_CORNER * before.rate:
+                raise DataError(f"{option} must be {_LOWEST_CORNER * before.rate:g} Hz or more")
+        low = self.bandpass[0] if self.bandpass else self.highpass
+        if low and low >= rate / 2:
+            raise DataError(
+                f"the filter passes nothing below {low:g} Hz, and --resample {rate:g} nothing "
+                f"above its Nyquist limit of {rate / 2:g} Hz: lower the corner, or raise the rate"
+            )
+        numbers = self.channels or range(1, len(before.channels) + 1)
+        if not 1 <= min(numbers) <= max(numbers) <= len(before.channels):
+            raise DataError(f"cannot take channels {self.channels} of {len(before.channels)}")
+        return Montage(float(rate), tuple(before.channels[n - 1] for n in numbers), before.unit)
