@@ -27,7 +27,6 @@ class Shrinkage:
 @dataclass(frozen=True)
 class CrossBands(Bands, Shrinkage):
     bands: int = 4
-    shrinkage: float = 0.01
 
     def __post_init__(self) -> None:
         Bands.__post_init__(self)
