@@ -1,0 +1,74 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from emgctl.artefacts.atomic import check_output, write_text
+from emgctl.cli.options import Json
+from emgctl.cli.scores import (
+    TextOutput,
+    comma_list,
+    format_tables,
+    groupings,
+    json_lines,
+    read_inputs,
+)
+from emgctl.errors import UsageError
+from emgctl.evaluation.groups import PAIRINGS
+from emgctl.evaluation.metrics import choose_metrics, main_metric
+from emgctl.evaluation.results import evaluate, require_alike
+
+
+def run(
+    sources: Annotated[
+        list[Path],
+        Argument(metavar="IN", help="Two or more files of predictions or trajectories."),
+    ],
+    by: Annotated[
+        list[str] | None,
+        Option(
+            metavar="LIST",
+            help=f"Pair by any of {', '.join(PAIRINGS)}. Without it, by the first of subject, "
+            "session, run and trial of which there are several.",
+            autocompletion=lambda: PAIRINGS,
+        ),
+    ] = None,
+    metric: Annotated[
+        list[str] | None,
+        Option(
+            metavar="LIST",
+            help="The scores to test, as evaluate spells them. Without it, accuracy, rmse, "
+            "tracking_error or travel.",
+        ),
+    ] = None,
+    as_json: Json = False,
+    output: TextOutput = None,
+) -> None:
+    """Each input is scored on each subject, session, trial or run, and those scores are paired.
+    Windows never are: they overlap, and would make any difference look significant. Every two
+    inputs get a paired t-test and Wilcoxon's signed-rank test, with Bonferroni's correction, and
+    three or more a repeated-measures ANOVA. A run is one simulation, or one of the prediction
+    files that select merged.
+
+    Examples:
+        emgctl compare raw.h5 filtered.h5 --by subject
+        emgctl compare none.h5 ema.h5 lgpr.h5 --metric completion_time,tracking_error
+    """
+    units, wanted = groupings(by, PAIRINGS), comma_list(metric, "--metric")
+    if len(sources) < 2:
+        raise UsageError("give two or more inputs to compare; 'emgctl evaluate' scores one")
+    check_output(output, binary=False)
+    artefacts = read_inputs(sources, "predictions", "trajectory")
+    require_alike(artefacts)
+
+    from emgctl.evaluation import comparison  # scipy.stats is slow to load
+
+    units = units or [comparison.natural_pairing(artefacts)]
+    results = evaluate(artefacts, units)
+    scores = [result.scores for result in results]
+    metrics = choose_metrics(wanted or [main_metric(scores[0])], scores)
+    comparison.require_pairs(results, units)
+    found = [comparison.compare(results, units, name) for name in metrics]
+    titles = [result.title for result in results]
+    tables = (table for entry in found for table in comparison.comparison_tables(entry, titles))
+    write_text(output, json_lines(found) if as_json else format_tables(tables))

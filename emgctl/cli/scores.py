@@ -1,0 +1,65 @@
+"""What evaluate, compare and plot share: reading their inputs and lists, and printing tables."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.atomic import is_standard
+from emgctl.artefacts.header import Kind
+from emgctl.artefacts.io import read_artefact
+from emgctl.cli.tables import format_table
+from emgctl.errors import UsageError, unknown_name
+from emgctl.evaluation.tables import Table
+
+TextOutput = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", help="Write here, not to stdout.")
+]
+
+_WIDTH = 100
+
+
+def read_inputs(paths: Sequence[Path] | None, *kinds: Kind) -> list[Artefact]:
+    if sum(map(is_standard, paths or ())) > 1:
+        raise UsageError("standard input can be read only once: give the other inputs as files")
+    return [read_artefact(path, *kinds) for path in paths or [None]]
+
+
+def comma_list(texts: Iterable[str] | None, option: str) -> list[str]:
+    items = [item.strip() for text in texts or () for item in text.split(",") if item.strip()]
+    if texts and not items:
+        raise UsageError(f"{option} is empty: give it a name, or several with commas")
+    return list(dict.fromkeys(items))
+
+
+def groupings(texts: Iterable[str] | None, known: Sequence[str]) -> list[str]:
+    names = comma_list(texts, "--by")
+    if unknown := [name for name in names if name not in known]:
+        raise unknown_name("--by", unknown[0], known)
+    return names
+
+
+def json_lines(records: Iterable[dict[str, Any]]) -> str:
+    return "".join(json.dumps(record, allow_nan=False) + "\n" for record in records)
+
+
+def format_tables(tables: Iterable[Table]) -> str:
+    return "\n\n".join(panel for table in tables for panel in _panels(table)) + "\n"
+
+
+def _panels(table: Table) -> Iterable[str]:
+    """A table that is too wide goes on below, with its labels repeated."""
+
+    def panel(start: int, stop: int) -> str:
+        rows = (row[: table.labels] + row[start:stop] for row in table.rows)
+        return format_table(rows, left=table.labels)
+
+    start, columns = table.labels, len(table.rows[0])
+    for stop in range(start + 2, columns + 1):
+        if max(map(len, panel(start, stop).splitlines())) > _WIDTH:
+            yield panel(start, stop - 1)
+            start = stop - 1
+    yield panel(start, columns)

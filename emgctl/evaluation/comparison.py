@@ -1,0 +1,150 @@
+"""Pairing the scores of several inputs, unit by unit, and testing their differences."""
+
+import logging
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.ids import format_ids
+from emgctl.errors import DataError
+from emgctl.evaluation.groups import group_column
+from emgctl.evaluation.metrics import UNDEFINED, Summary, format_value, heading, value_of
+from emgctl.evaluation.results import Result
+from emgctl.evaluation.statistics import paired_tests, repeated_measures_anova
+from emgctl.evaluation.tables import MEAN, Table
+
+log = logging.getLogger(__name__)
+
+Comparison = dict[str, Any]
+
+_FEWEST_FOR_WILCOXON = 6  # with five pairs, its smallest p is 2 / 2⁵
+
+
+def natural_pairing(artefacts: Sequence[Artefact]) -> str:
+    """The most independent unit of which an input has several."""
+    for grouping in ("subject", "session", "run", "trial"):
+        for artefact in artefacts:
+            rows = artefact.rows(grouping, "recording", "fold", "time")
+            if len(np.unique(group_column(artefact.header, rows, grouping))) > 1:
+                return grouping
+    raise DataError(
+        "the inputs hold one subject, session, run and trial, and windows overlap too much to "
+        "pair.\nGive predictions for several, or see them side by side with 'emgctl evaluate'."
+    )
+
+
+def require_pairs(results: Sequence[Result], by: Sequence[str]) -> None:
+    first, units, what = results[0], _units(results[0], by), "/".join(by)
+    for other in results[1:]:
+        for having, lacking in ((first, other), (other, first)):
+            if unpaired := set(_units(having, by)) - set(_units(lacking, by)):
+                raise DataError(
+                    f"the inputs do not pair: {having.title} has {what} {format_ids(unpaired, 8)}, "
+                    f"which {lacking.title} lacks.\nKeep the same in each with 'emgctl select'."
+                )
+    if len(units) < 2:
+        raise DataError(
+            f"there is only one {what} ({units[0]}), and a test needs two pairs or more: "
+            "pair --by something else"
+        )
+    if len(units) < _FEWEST_FOR_WILCOXON:
+        log.warning("with %d pairs, Wilcoxon's test cannot reach p < 0.05", len(units))
+    counts = {tuple(group["n"] for group in result.scores["groups"]) for result in results}
+    if len(counts) > 1 and first.artefact.kind == "predictions":
+        log.warning("the inputs differ in their numbers of rows: they are not of the same windows")
+
+
+def compare(results: Sequence[Result], by: Sequence[str], metric: str) -> Comparison:
+    """Units on which any input's metric is undefined are left out of every figure."""
+    values = np.array(
+        [[value_of(group, metric) for group in result.scores["groups"]] for result in results],
+        np.float64,
+    )
+    units, complete = np.array(_units(results[0], by)), ~np.isnan(values).any(axis=0)
+    if not complete.all():
+        log.warning(
+            "%s is undefined for %s %s in at least one input, which leaves %d of %d pairs",
+            *(metric, "/".join(by), format_ids(units[~complete], 8), complete.sum(), len(units)),
+        )
+    values, names = values[:, complete], [result.artefact.name for result in results]
+    pairs = list(combinations(range(len(results)), 2)) if complete.sum() > 1 else []
+    return {
+        "metric": metric,
+        "by": list(by),
+        "n": int(complete.sum()),
+        "units": units[complete].tolist(),
+        "inputs": [_input(name, row.tolist()) for name, row in zip(names, values, strict=True)],
+        "pairs": [
+            {"a": names[a], "b": names[b], **paired_tests(values[a], values[b], len(pairs))}
+            for a, b in pairs
+        ],
+        "anova": repeated_measures_anova(values.T) if pairs else None,
+        "leakage": any(result.scores.get("leakage") for result in results),
+    }
+
+
+def comparison_tables(comparison: Comparison, titles: Sequence[str]) -> list[Table]:
+    """With two inputs, the ANOVA and the correction would only repeat the t-test."""
+    metric, is_multiple = comparison["metric"], len(titles) > 2
+    caption = f"{heading(metric)}, {comparison['n']} pairs by {'/'.join(comparison['by'])}"
+    means = [
+        [title, format_value(metric, Summary.of(entry["values"]))]
+        for title, entry in zip(titles, comparison["inputs"], strict=True)
+    ]
+    tables = [Table([[caption, MEAN], *means])]
+    if not comparison["pairs"]:
+        return tables
+    tests = ["p (t)", "W", "p (Wilcoxon)"]
+    pairs = [
+        [f"{a} − {b}", *_pair_cells(metric, pair)]
+        for (a, b), pair in zip(combinations(titles, 2), comparison["pairs"], strict=True)
+    ]
+    corner = "pair, p by Bonferroni" if is_multiple else "pair"
+    tables.append(Table([[corner, "difference", "95% interval", "t", *tests], *pairs]))
+    return [*tables, _anova_table(comparison["anova"])] if is_multiple else tables
+
+
+def _units(result: Result, by: Sequence[str]) -> list[str]:
+    return ["/".join(str(group[name]) for name in by) for group in result.scores["groups"]]
+
+
+def _input(name: str, values: list[float]) -> dict[str, Any]:
+    summary = Summary.of(values)
+    return {
+        "input": name,
+        "mean": summary.mean,
+        "standard_error": summary.standard_error,
+        "values": values,
+    }
+
+
+def _pair_cells(metric: str, pair: dict[str, Any]) -> list[str]:
+    t_test, wilcoxon = pair["t_test"], pair["wilcoxon"]
+    return [
+        format_value(metric, pair["difference"]),
+        " to ".join(format_value(metric, end) for end in t_test["interval"] or [None]),
+        _figure(t_test["t"], ".2f"),
+        _figure(t_test["p_bonferroni"]),
+        _figure(wilcoxon["w"], "g"),
+        _figure(wilcoxon["p_bonferroni"]),
+    ]
+
+
+def _anova_table(anova: dict[str, Any]) -> Table:
+    cells = {
+        "ANOVA": "repeated measures",
+        "F": _figure(anova["f"], ".2f"),
+        "df": ", ".join(map(str, anova["df"])),
+        "p": _figure(anova["p"]),
+        "ε": _figure(anova["epsilon"], ".3f"),
+        "p (Greenhouse-Geisser)": _figure(anova["p_greenhouse_geisser"]),
+        "partial η²": _figure(anova["partial_eta_squared"], ".3f"),
+    }
+    return Table([list(cells), list(cells.values())])
+
+
+def _figure(value: float | None, style: str = ".3g") -> str:
+    return UNDEFINED if value is None else format(value, style)

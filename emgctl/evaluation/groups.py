@@ -1,0 +1,55 @@
+"""Dividing rows by who, when or what."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns, runs
+from emgctl.artefacts.header import Header
+from emgctl.artefacts.ids import Id, as_id, as_ids, sorted_ids
+from emgctl.errors import DataError
+
+PAIRINGS = ("subject", "session", "trial", "recording", "run")
+GROUPINGS = (*PAIRINGS, "class")
+_MAX_CLASSES = 1000
+
+
+def class_titles(header: Header, rows: Columns) -> dict[int, str]:
+    """Every class that the model or these rows know, in order of id, each uniquely named."""
+    used = (np.unique(rows[name]) for name in ("label", "prediction") if name in rows)
+    ids = sorted({*header.classes, *(int(value) for column in used for value in column)})
+    if len(ids) > _MAX_CLASSES:
+        raise DataError(
+            f"it has {len(ids)} classes. If these are continuous values, "
+            "save their true values as 'target', not 'label'."
+        )
+    names = [header.class_name(class_id) for class_id in ids]
+    return {
+        class_id: name if names.count(name) == 1 else f"{name} ({class_id})"
+        for class_id, name in zip(ids, names, strict=True)
+    }
+
+
+def group_column(header: Header, rows: Columns, grouping: str) -> Array:
+    """A run is one simulation, or the predictions of one model in a merged file."""
+    if grouping == "class":
+        return rows["label"]
+    if grouping in rows:
+        return as_ids(rows[grouping])
+    if header.kind == "trajectory":
+        return np.unique(rows["recording"], return_inverse=True)[1] + 1
+    return rows.get("fold", np.zeros(len(rows["time"]), int)) + 1
+
+
+def grouped(columns: Sequence[Array]) -> Iterator[tuple[tuple[Id, ...], Array]]:
+    """Each combination of ids in natural order, with the numbers of its rows."""
+    ranks = [_ranks(column) for column in columns]
+    order = np.lexsort(ranks[::-1])
+    for start, stop in zip(*runs(*(rank[order] for rank in ranks)), strict=True):
+        yield tuple(as_id(column[order[start]]) for column in columns), order[start:stop]
+
+
+def _ranks(column: Array) -> Array:
+    distinct, inverse = np.unique(column, return_inverse=True)
+    rank = {value: index for index, value in enumerate(sorted_ids(distinct))}
+    return np.array([rank[as_id(value)] for value in distinct], int)[inverse]

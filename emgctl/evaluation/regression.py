@@ -1,0 +1,32 @@
+"""Scores of one continuous target that take no account of the order of the rows."""
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.evaluation.ratios import mean
+
+_INTERVAL_EDGES = np.array([1, 3, 5]) / 7
+
+
+def errors(target: Array, prediction: Array) -> dict[str, float | None]:
+    if len(target) == 0:
+        return dict.fromkeys(("rmse", "mae", "r2"))
+    residual = prediction.astype(np.float64) - target
+    squared = float(np.mean(residual**2))
+    return {
+        "rmse": squared**0.5,
+        "mae": mean(np.abs(residual)),
+        "r2": 1 - squared / float(target.var(dtype=np.float64)) if np.ptp(target) else None,
+    }
+
+
+def hits(target: Array, prediction: Array, low: Array, high: Array) -> Array:
+    """Whether each prediction lies in its target's interval, one of seven in that row's range."""
+    return _interval(prediction, low, high) == _interval(target, low, high)
+
+
+def _interval(values: Array, low: Array, high: Array) -> Array:
+    """From -3 to 3. A side that the range does not reach has no intervals of its own."""
+    extent = np.where(values < 0, -low, high)
+    edges_passed = (np.abs(values)[:, None] > extent[:, None] * _INTERVAL_EDGES).sum(axis=1)
+    return np.sign(values) * np.where(extent > 0, edges_passed, 0)

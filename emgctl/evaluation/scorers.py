@@ -1,0 +1,214 @@
+"""Scorers, which read all the rows once, in order, and can then score any group of them."""
+
+from typing import Any
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns, take
+from emgctl.artefacts.artefact import recording_runs
+from emgctl.artefacts.blocks import UNLABELLED
+from emgctl.artefacts.classes import rest_class
+from emgctl.artefacts.header import Header
+from emgctl.decisions.uncertainty import SCORES, uncertainty_scores
+from emgctl.errors import DataError
+from emgctl.evaluation import classification, regression, temporal
+from emgctl.evaluation.groups import class_titles
+from emgctl.evaluation.ratios import mean, mean_of_defined
+from emgctl.evaluation.rejection import rejection_rates, reliability
+
+Scores = dict[str, Any]
+Index = Array | slice
+
+_IN_TARGET_UNITS = ("rmse", "mae", "smoothness")
+
+
+class ClassScorer:
+    """`rows` are the labelled rows. If there are none it is all of them, for the jitter's sake."""
+
+    def __init__(self, header: Header, rows: Columns) -> None:
+        self._header, self._interval = header, row_interval(header, rows)
+        self.rows, first = _kept(rows, rows["label"] != UNLABELLED)
+        self.titles = class_titles(header, self.rows)
+        if not (self.rows["prediction"] == UNLABELLED).any():
+            self.titles.pop(UNLABELLED, None)
+        label, prediction, time = (self.rows[name] for name in ("label", "prediction", "time"))
+        clock = temporal.without_gaps(time, self._interval or 1.0)
+        proposed = self.rows.get("proposed", prediction)
+        self.outcomes = {
+            **{name: self.rows[name] for name in ("label", "prediction")},
+            **{name: self.rows[name] for name in ("accepted", "seen") if name in rows},
+            **_uncertainties(self.rows),
+            "correct": proposed == label,
+            "changed": temporal.changes(prediction, first),
+            "label_changed": temporal.changes(label, first),
+            "latency": temporal.latencies(label, prediction, clock, first),
+        }
+        if "probability" in rows:
+            self.outcomes["confidence"] = classification.confidence_in(
+                proposed, self.rows["probability"], header.classes
+            )
+
+    def __call__(self, index: Index) -> Scores:
+        everything = take(self.outcomes, index)
+        rows = take(everything, everything["label"] != UNLABELLED)
+        confusion = self._confusion(rows)
+        per_class = classification.class_scores(confusion)
+        accuracy = mean(rows["label"] == rows["prediction"])
+        scores = {
+            "n": len(rows["label"]),
+            "accuracy": accuracy,
+            "balanced_accuracy": mean_of_defined(entry["recall"] for entry in per_class),
+            "f1_micro": accuracy,  # one and the same, when each row has one class
+            "f1_macro": mean_of_defined(entry["f1"] for entry in per_class),
+            "active_error": self._active_error(rows),
+            "jitter": mean(everything["changed"]),
+            "true_jitter": mean(rows["label_changed"]),
+            **self._responsiveness(rows["latency"]),
+            "ece": _calibration_error(rows),
+        }
+        if "accepted" in rows:
+            scores |= rejection_rates(rows["correct"], rows["accepted"])
+            scores["rr"] = mean(~everything["accepted"])
+            for class_id, entry in zip(self.titles, per_class, strict=True):
+                own = rows["label"] == class_id
+                entry |= rejection_rates(rows["correct"][own], rows["accepted"][own])
+            kept = self._confusion(take(rows, rows["accepted"]))
+            confusion = np.column_stack((kept, (confusion - kept).sum(axis=1)))
+        return scores | {
+            "leakage": leakage(rows),
+            "per_class": {
+                title: {"id": class_id, **entry}
+                for (class_id, title), entry in zip(self.titles.items(), per_class, strict=True)
+            },
+            "confusion": confusion.tolist(),
+            "per_score": {
+                name: reliability(rows[name], ~rows["correct"]) for name in SCORES if name in rows
+            },
+        }
+
+    def _confusion(self, rows: Columns) -> Array:
+        classes = np.array(list(self.titles))
+        return classification.confusion_matrix(rows["label"], rows["prediction"], classes)
+
+    def _active_error(self, rows: Columns) -> float | None:
+        rest = rest_class(self._header)
+        if rest is None:
+            return None
+        dropped = "accepted" in rows and "proposed" not in self.rows
+        sent = rows["accepted"] if dropped else slice(None)
+        return classification.active_error(rows["label"][sent], rows["prediction"][sent], rest)
+
+    def _responsiveness(self, latencies: Array) -> Scores:
+        latency = mean(latencies[np.isfinite(latencies)]) if self._interval else None
+        return {
+            "latency_ms": _milliseconds(latency),
+            "transitions": int((~np.isnan(latencies)).sum()),
+            "missed_transitions": int(np.isinf(latencies).sum()),
+        }
+
+
+class TargetScorer:
+    """`rows` are those with a target. If there are none it is all of them, for the smoothness."""
+
+    def __init__(self, header: Header, rows: Columns) -> None:
+        if not (finite := np.isfinite(rows["prediction"]).all(axis=1)).all():
+            raise DataError(
+                f"row {finite.argmin() + 1} of 'prediction' is not finite: "
+                "leave out the rows that have no prediction"
+            )
+        self._header, self._interval = header, row_interval(header, rows)
+        target = rows.get("target", np.full(rows["prediction"].shape, np.nan))
+        rows = rows | {"target": np.where(np.isfinite(target), target, np.nan)}
+        self.rows, first = _kept(rows, np.isfinite(target).any(axis=1))
+        first |= temporal.after_gap(self.rows["time"], self._interval or 1.0)
+        self._outcomes = [self._of_target(column, first) for column in range(len(header.targets))]
+
+    def __call__(self, index: Index) -> Scores:
+        parts = [self._scores(take(outcomes, index)) for outcomes in self._outcomes]
+        scores = {name: mean_of_defined(part[name] for part in parts) for name in parts[0]}
+        if len(set(self._header.target_units)) > 1:
+            scores |= dict.fromkeys(_IN_TARGET_UNITS)
+        flags = {name: self.rows[name][index] for name in ("accepted", "seen") if name in self.rows}
+        scores["n"] = int(np.isfinite(self.rows["target"][index]).any(axis=1).sum())
+        if "accepted" in flags:
+            scores["rr"] = mean(~flags["accepted"])
+        names = zip(self._header.targets, self._header.target_units, parts, strict=True)
+        per_target = {name: {"unit": unit, **part} for name, unit, part in names}
+        return scores | {"leakage": leakage(flags), "per_target": per_target}
+
+    def _of_target(self, column: int, first: Array) -> Columns:
+        target = self.rows["target"][:, column].astype(np.float64)
+        prediction = self.rows["prediction"][:, column].astype(np.float64)
+        return {
+            "row": np.arange(len(target)),
+            "first": first,
+            "target": target,
+            "prediction": prediction,
+            "step": np.abs(temporal.steps(prediction, first)),
+            "hit": regression.hits(target, prediction, *self._range(column, target)),
+        }
+
+    def _range(self, column: int, target: Array) -> Array:
+        """Each row's lowest and highest target: its model's, else those of these rows."""
+        trained = self._header.constants.get("target_range")
+        if trained is None:
+            known = np.nan_to_num(target)
+            return np.broadcast_to([[known.min()], [known.max()]], (2, len(target)))
+        by_fold = trained.reshape(-1, 2, len(self._header.targets))
+        return by_fold[self.rows.get("fold", np.zeros(len(target), int)), :, column].T
+
+    def _scores(self, everything: Columns) -> Scores:
+        rows = take(everything, ~np.isnan(everything["target"]))
+        target, prediction, lag = rows["target"], rows["prediction"], None
+        if self._interval:
+            first = rows["first"] | (np.diff(rows["row"], prepend=-2) > 1)
+            lag = temporal.lag(target, prediction, first, self._interval)
+        return {
+            "n": len(target),
+            **regression.errors(target, prediction),
+            "hit_rate": mean(rows["hit"]),
+            "smoothness": mean(everything["step"]),
+            "lag_ms": _milliseconds(lag),
+        }
+
+
+def row_interval(header: Header, rows: Columns) -> float | None:
+    """Seconds between rows. None if their time merely counts them, as in a file without one."""
+    if header.interval:
+        return header.interval
+    elapsed = np.diff(rows["time"])
+    elapsed = elapsed[elapsed > 0]
+    return None if (elapsed % 1 == 0).all() else float(np.median(elapsed))
+
+
+def leakage(rows: Columns) -> bool | None:
+    return bool(rows["seen"].any()) if "seen" in rows else None
+
+
+def _kept(rows: Columns, scorable: Array) -> tuple[Columns, Array]:
+    """The scorable rows, or all if none is, and which of them is the first of its recording."""
+    starts, stops = recording_runs(rows)
+    recording = np.repeat(np.arange(len(starts)), stops - starts)
+    if scorable.any() and not scorable.all():
+        rows, recording = take(rows, scorable), recording[scorable]
+    return rows, np.diff(recording, prepend=-1) > 0
+
+
+def _uncertainties(rows: Columns) -> Columns:
+    """A score in the file is the one that rejection saw, so it wins over one computed now."""
+    scores = uncertainty_scores(rows) | {name: rows[name] for name in SCORES if name in rows}
+    return {
+        name: values
+        for name, values in scores.items()
+        if values.ndim == 1 and values.dtype.kind in "fiu" and np.isfinite(values).all()
+    }
+
+
+def _calibration_error(rows: Columns) -> float | None:
+    if "confidence" not in rows:
+        return None
+    return classification.calibration_error(rows["confidence"], rows["correct"])
+
+
+def _milliseconds(seconds: float | None) -> float | None:
+    return None if seconds is None else round(seconds * 1000, 6)

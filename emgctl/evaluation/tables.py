@@ -1,0 +1,117 @@
+"""Scores laid out for people, the same in a terminal and in the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from emgctl.evaluation.metrics import (
+    PARTS,
+    format_value,
+    heading,
+    own_metrics,
+    summarise,
+    value_of,
+)
+from emgctl.evaluation.results import Result
+from emgctl.evaluation.scorers import Scores
+
+MEAN = "mean ± SE"
+
+_LEFT_OUT_OF_GROUPS = (
+    *("f1_micro", "f1_macro", "active_error", "ece"),
+    *("true_jitter", "transitions", "missed_transitions"),
+)
+_SIDE_BY_SIDE = {"per_class": ("f1",), "per_score": ("auroc", "nap", "aurc")}
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: list[list[str]]
+    """The first holds the headings."""
+    labels: int = 1
+    """How many columns at the left name a row."""
+
+
+@dataclass(frozen=True)
+class Line:
+    """What a row or column of a table shows: one set of scores, or the summary of several."""
+
+    labels: tuple[str, ...]
+    scores: Sequence[Scores]
+
+    def cell(self, metric: str) -> str:
+        if len(self.scores) == 1:
+            return format_value(metric, value_of(self.scores[0], metric))
+        return format_value(metric, summarise(self.scores, metric))
+
+
+def score_tables(
+    results: Sequence[Result], by: Sequence[str], metrics: Sequence[str], *, summary: bool
+) -> list[Table]:
+    """Chosen metrics or groups go in one table, a row to each; else inputs stand side by side."""
+    inputs = [Line((result.title,), [result.scores]) for result in results]
+    mean = Line((MEAN,), [result.scores for result in results])
+    if by and not summary:
+        return [_groups(results, by, metrics)]
+    if by:
+        inputs = [Line((result.title,), result.scores["groups"]) for result in results]
+    elif summary:
+        inputs = [mean]
+    if metrics:
+        return [_down(("input",), inputs, metrics)]
+    return _side_by_side([*inputs, mean] if len(inputs) > 1 and not summary else inputs)
+
+
+def _groups(results: Sequence[Result], by: Sequence[str], metrics: Sequence[str]) -> Table:
+    lines = []
+    for result in results:
+        title = (result.title,) if len(results) > 1 else ()
+        groups, blanks = result.scores["groups"], [""] * (len(by) - 1)
+        lines += [Line((*title, *(str(group[name]) for name in by)), [group]) for group in groups]
+        lines.append(Line((*title, "all", *blanks), [result.scores]))
+    known = _defined([scores for line in lines for scores in line.scores])
+    metrics = metrics or [name for name in known if name not in _LEFT_OUT_OF_GROUPS]
+    return _down((*(("input",) if len(results) > 1 else ()), *by), lines, metrics)
+
+
+def _side_by_side(lines: Sequence[Line]) -> list[Table]:
+    scores = [entry for line in lines for entry in line.scores]
+    tables = [_across("metric", lines, _defined(scores))]
+    for key, noun in PARTS.items():
+        names = list(dict.fromkeys(name for entry in scores for name in entry.get(key, {})))
+        if not _are_worth_showing(key, names, scores):
+            continue
+        metrics = own_metrics(part for entry in scores for part in entry.get(key, {}).values())
+        if len(lines) == 1:
+            rows = [[name, *(lines[0].cell(f"{m}:{name}") for m in metrics)] for name in names]
+            tables.append(Table([[noun, *map(heading, metrics)], *rows]))
+        else:
+            shown = [f"{m}:{name}" for m in _SIDE_BY_SIDE.get(key, metrics) for name in names]
+            tables.append(_across(f"per {noun}", lines, shown))
+    return tables
+
+
+def _are_worth_showing(key: str, names: Sequence[str], scores: Sequence[Scores]) -> bool:
+    if not (names and any(entry.get("n") for entry in scores)):
+        return False
+    if key == "per_score":
+        return any("tar" in entry for entry in scores)
+    return key == "per_class" or len(names) > 1
+
+
+def _defined(scores: Sequence[Scores]) -> list[str]:
+    """A metric that nothing defines is left out, but an undefined TAR or TRR is news."""
+    return [
+        name
+        for name in own_metrics(scores)
+        if name in ("tar", "trr") or any(entry.get(name) is not None for entry in scores)
+    ]
+
+
+def _down(labels: Sequence[str], lines: Sequence[Line], metrics: Sequence[str]) -> Table:
+    rows = [[*line.labels, *map(line.cell, metrics)] for line in lines]
+    return Table([[*labels, *map(heading, metrics)], *rows], len(labels))
+
+
+def _across(corner: str, lines: Sequence[Line], metrics: Sequence[str]) -> Table:
+    rows = [[heading(metric), *(line.cell(metric) for line in lines)] for metric in metrics]
+    return Table([[corner, *(line.labels[0] for line in lines)], *rows])
