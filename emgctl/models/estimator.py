@@ -50,6 +50,8 @@ class Examples:
     rate: float | None = None
     """Of the windows' samples, in Hz."""
     feature_names: tuple[str, ...] = ()
+    reach: float = 0.0
+    """Seconds from a window's first sample to its last."""
 
     def __len__(self) -> int:
         return len(self.answers)
@@ -105,6 +107,9 @@ class Checkpoint(Protocol):
 
     def save(self, state: State) -> None: ...
 
+    def branch(self, name: str) -> "Checkpoint":
+        """A separate place, for one of several fits in a job."""
+
 
 @dataclass
 class Run:
@@ -121,6 +126,13 @@ class Run:
     """One entry an epoch: phase, epoch, train_loss, val_loss, val_score, learning_rate."""
     findings: dict[str, Any] = field(default_factory=dict)
     """Figures worth keeping in the model, such as reconstruction R²."""
+    new_group: str | None = None
+    """What the model will meet that is new to it, if known: subject, session or trial."""
+
+    def branch(self, name: str) -> "Run":
+        """For one of several fits, each with its own checkpoint and report."""
+        checkpoint = self.checkpoint.branch(name) if self.checkpoint else None
+        return replace(self, checkpoint=checkpoint, curve=[], findings={})
 
 
 @dataclass(frozen=True)
@@ -136,6 +148,8 @@ class Entry:
     needs_validation: bool = False
     presets: dict[str, str] = field(default_factory=dict)
     """Settings that the name implies."""
+    uses_validation: bool = False
+    """Whether it takes validation data if given some, and otherwise makes splits of its own."""
 
     def load(self) -> type["Estimator"]:
         module, _, name = self.location.partition(":")

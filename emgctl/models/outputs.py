@@ -1,5 +1,7 @@
 """Running an estimator over many rows, and judging what it gives."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from emgctl.arrays import Array, Columns, concatenate, softmax
@@ -9,13 +11,17 @@ _BATCH_ROWS = 1024
 _LEAST_PROBABILITY = 1e-6
 
 
-def outputs_of(estimator: Estimator, inputs: Inputs) -> Columns:
-    """The estimator's outputs, in bounded memory. A classifier's always include `probability`."""
+def in_batches(work: Callable[[Inputs], Columns], inputs: Inputs) -> Columns:
+    """Bounds the working memory, however many rows there are."""
     if len(inputs) <= _BATCH_ROWS:
-        outputs = estimator.predict(inputs)
-    else:
-        batches = (slice(row, row + _BATCH_ROWS) for row in range(0, len(inputs), _BATCH_ROWS))
-        outputs = concatenate([estimator.predict(inputs.take(batch)) for batch in batches])
+        return work(inputs)
+    batches = (slice(row, row + _BATCH_ROWS) for row in range(0, len(inputs), _BATCH_ROWS))
+    return concatenate([work(inputs.take(batch)) for batch in batches])
+
+
+def outputs_of(estimator: Estimator, inputs: Inputs) -> Columns:
+    """The estimator's outputs. A classifier's always include `probability`."""
+    outputs = in_batches(estimator.predict, inputs)
     if "logits" in outputs:
         outputs["logits"] = outputs["logits"].astype(np.float64, copy=False)
         outputs["probability"] = softmax(outputs["logits"])
@@ -24,6 +30,10 @@ def outputs_of(estimator: Estimator, inputs: Inputs) -> Columns:
         alpha = outputs["evidence"] + 1
         outputs["probability"] = alpha / alpha.sum(axis=1, keepdims=True)
     return outputs
+
+
+def embeddings_of(estimator: Estimator, inputs: Inputs) -> Array:
+    return outputs_of(estimator, inputs)["embedding"].astype(np.float64)
 
 
 def log_probability(outputs: Columns) -> Array:
@@ -61,3 +71,12 @@ def thinned(examples: Examples, most: int) -> Examples:
         rows = np.flatnonzero(examples.answers == answer)
         kept.append(rows[evenly_spaced(len(rows), max(10, len(rows) * most // len(examples)))])
     return examples.take(np.sort(np.concatenate(kept)))
+
+
+def describe_score(estimator: Estimator, examples: Examples) -> str:
+    """Accuracy, or each target's RMSE, in words."""
+    outputs = outputs_of(estimator, examples.inputs)
+    if examples.class_count:
+        return f"accuracy {np.mean(outputs['probability'].argmax(axis=1) == examples.answers):.1%}"
+    errors = np.sqrt(np.mean((outputs["prediction"] - examples.answers) ** 2, axis=0))
+    return "RMSE " + ", ".join(f"{error:.3g}" for error in errors)

@@ -1,0 +1,101 @@
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from emgctl.artefacts.atomic import check_output, write_text
+from emgctl.artefacts.blocks import fingerprint
+from emgctl.artefacts.io import read_artefact
+from emgctl.cli import training_options as shared
+from emgctl.cli.history import running_command
+from emgctl.cli.options import Input, Output, Seed, emit
+from emgctl.cli.tables import format_csv
+from emgctl.models.checkpoints import CheckpointFile
+from emgctl.models.estimator import Run
+from emgctl.models.model import Model
+from emgctl.models.outputs import describe_score
+from emgctl.models.tables import Table
+
+log = logging.getLogger(__name__)
+
+_CURVE_COLUMNS = ("phase", "epoch", "train_loss", "val_loss", "val_score", "learning_rate")
+
+
+def run(
+    source: Input = None,
+    model: shared.ModelName = "auto",
+    val: shared.Validation = None,
+    target: shared.Target = None,
+    features: shared.FeatureSet = None,
+    context: shared.Context = None,
+    grid: shared.Grid = None,
+    epochs: shared.Epochs = None,
+    tune: shared.Tune = None,
+    unlabelled: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Further signal for an autoencoder to pretrain on."),
+    ] = None,
+    checkpoint: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Save a network's progress here, and resume from it."),
+    ] = None,
+    curve: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the training curve here, as CSV.")
+    ] = None,
+    device: shared.Device = "auto",
+    seed: Seed = 0,
+    output: Output = None,
+) -> None:
+    """Takes windows or features. Given windows, a classical model computes features itself. The
+    model keeps its whole front end, so that predict needs nothing but a recording.
+
+    A model that needs validation data and has no --val holds out whole trials, sessions or
+    subjects, and says which.
+
+    Examples:
+        emgctl train windows.h5 -o model.h5
+        emgctl features windows.h5 --set htd | emgctl train --model svm:c=10 -o svm.h5
+        emgctl train windows.h5 --model cnn --val val.h5 --checkpoint cnn.part -o cnn.h5
+        emgctl train wrist.h5 --target flexion --model rf --set wl,wamp,fent -o angle.h5
+    """
+    check_output(output)
+    for path in filter(None, (checkpoint, curve)):
+        check_output(path)
+    trainer = shared.make_trainer(model, target, features, context, grid, tune)
+    artefact = read_artefact(source, "windows", "features")
+    table = trainer.table(artefact, trainer.plan(artefact))
+    validation, further = (
+        path and trainer.prepare(table, shared.read_examples(path)) for path in (val, unlabelled)
+    )
+    saved = checkpoint and CheckpointFile(checkpoint, _job(table, validation, further))
+    fitted = trainer.fit(
+        table, validation, Run(seed, device, epochs, further and further.inputs, saved)
+    )
+    _summarise(fitted, validation)
+    if curve:
+        epochs_run = fitted.details["curve"]
+        lines = ([epoch.get(name) for name in _CURVE_COLUMNS] for epoch in epochs_run)
+        write_text(curve, format_csv([_CURVE_COLUMNS, *lines]))
+    emit(output, fitted.stored())
+    if saved:
+        saved.discard()
+
+
+def _job(*tables: Table | None) -> int:
+    """Tells this run from one with other data or settings."""
+    job = running_command()
+    for table in filter(None, tables):
+        for name in sorted(table.rows.keys() & {"source", "time", "label", "target"}):
+            job = str(fingerprint(table.rows[name], f"{job}{table.header.front_end}"))
+    return int(job)
+
+
+def _summarise(model: Model, validation: Table | None) -> None:
+    header = model.header
+    inputs = f"{len(header.feature_names)} features" if header.feature_names else "the signal"
+    outputs = ", ".join(header.targets) or f"{len(header.classes)} classes"
+    summary = f"{model.name} from {inputs} to {outputs}, on {model.details['windows']} windows"
+    if validation:
+        summary += f"; validation {describe_score(model.estimator, validation.examples(header))}"
+    log.info("%s", summary)

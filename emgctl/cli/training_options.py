@@ -1,0 +1,110 @@
+"""What the commands that fit a model share."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.ids import IdList
+from emgctl.artefacts.io import read_artefact
+from emgctl.durations import Duration
+from emgctl.models.model import Model
+from emgctl.models.registry import MODELS, ModelSpec
+from emgctl.models.tables import Table, prepare_table
+from emgctl.models.training import Trainer
+
+
+def _feature_names() -> list[str]:
+    from emgctl.features.catalogue import feature_names
+
+    return feature_names()
+
+
+ModelName = Annotated[
+    str,
+    Option(
+        "--model",
+        metavar="NAME",
+        autocompletion=lambda: list(MODELS),
+        help=f"One of {', '.join(MODELS)}. Settings go inline, as in svm:c=10:gamma=0.01.",
+    ),
+]
+Validation = Annotated[
+    Path | None,
+    Option("--val", metavar="FILE", help="Validation data: a recording, windows or features."),
+]
+Target = Annotated[
+    list[str] | None,
+    Option("--target", metavar="LIST", help="Regress these targets instead of classifying."),
+]
+FeatureSet = Annotated[
+    str | None,
+    Option(
+        "--set",
+        metavar="FEATURES",
+        autocompletion=_feature_names,
+        help="The features to compute from windows, if not those chosen for their shape.",
+    ),
+]
+Context = Annotated[
+    str | None,
+    Option(
+        "--context",
+        metavar="LIST",
+        help="Add running averages of the features, with these time constants, as in 200ms,1s.",
+    ),
+]
+Grid = Annotated[
+    str | None,
+    Option("--grid", metavar="ROWSxCOLUMNS", help="How the electrodes lie, for the 3-D networks."),
+]
+Epochs = Annotated[
+    int | None, Option("--epochs", metavar="N", min=1, help="The most epochs in each phase.")
+]
+Device = Annotated[
+    Literal["auto", "cpu", "cuda", "mps"],
+    Option("--device", metavar="NAME", help="Where networks train."),
+]
+Tune = Annotated[
+    int | None,
+    Option("--tune", metavar="N", min=1, help="Try N settings, and keep the best on validation."),
+]
+Method = Annotated[
+    Literal["closed-form", "gradient"] | None,
+    Option("--method", metavar="NAME", help="How to adapt. By default the best on validation."),
+]
+
+
+def make_trainer(
+    model: str,
+    target: list[str] | None,
+    features: str | None,
+    context: str | None,
+    grid: str | None,
+    tune: int | None,
+) -> Trainer:
+    time_constants = (
+        (Duration.parse(text, "--context") for text in IdList(context).items) if context else ()
+    )
+    return Trainer(
+        ModelSpec.parse(f"{model}:grid={grid}" if grid else model),
+        IdList(",".join(target)) if target else None,
+        features,
+        tuple(duration.seconds() for duration in time_constants),
+        tune or 0,
+    )
+
+
+def read_examples(path: Path | None) -> Artefact:
+    """Anything that a model's front end can prepare."""
+    return read_artefact(path, "recording", "windows", "features")
+
+
+def adaptation_tables(
+    model: Model, source: Path | None, val: Path | None
+) -> tuple[Table, Table | None]:
+    table = prepare_table(model.header, read_examples(source), windows=model.reads_windows)
+    return table, val and prepare_table(
+        model.header, read_examples(val), windows=model.reads_windows
+    )

@@ -1,0 +1,59 @@
+"""Splits by whole subjects, sessions or trials: never by windows, which overlap."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns, runs
+from emgctl.artefacts.ids import as_id, format_ids, sorted_ids
+from emgctl.errors import DataError
+
+GROUPINGS = ("subject", "session", "trial")
+_HOLDOUT_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Fold:
+    held_out: Array
+    """A mask of rows."""
+    description: str
+
+
+def group_count(rows: Columns, by: str) -> int:
+    return len(np.unique(rows[by]))
+
+
+def grouped_folds(rows: Columns, by: str, count: int | None = None) -> list[Fold]:
+    """The groups, in order, are dealt out to `count` folds: by default one each."""
+    values, owners = np.unique(rows[by], return_inverse=True)
+    groups = sorted_ids(values)
+    if len(groups) < max(2, count or 0):
+        raise DataError(
+            f"cannot make {count or 2} folds of {by} {format_ids(groups)}: "
+            "ask for fewer, or split by something else"
+        )
+    count = count or len(groups)
+    folds = np.array([groups.index(as_id(value)) % count for value in values])[owners]
+    return [Fold(folds == n, f"{by} {format_ids(groups[n::count])}") for n in range(count)]
+
+
+def stretch_folds(rows: Columns, count: int) -> list[Fold]:
+    """For data that has no groups: each run of a label is cut into `count` stretches."""
+    starts, stops = runs(rows["recording"], rows["label"])
+    lengths = np.repeat(stops - starts, stops - starts)
+    folds = (np.arange(len(lengths)) - np.repeat(starts, stops - starts)) * count // lengths
+    return [Fold(folds == n, f"part {n + 1} of {count} of every run") for n in range(count)]
+
+
+def holdout_candidates(rows: Columns) -> Iterator[Fold]:
+    """Ways to hold out about a fifth, the best first.
+
+    Trials come first where there are enough, as they leave every wearer and day in training.
+    """
+    counts = {by: group_count(rows, by) for by in reversed(GROUPINGS)}
+    for by in sorted(counts, key=lambda by: -min(counts[by], _HOLDOUT_FOLDS - 1)):
+        if counts[by] > 1:
+            folds = grouped_folds(rows, by, min(counts[by], _HOLDOUT_FOLDS))
+            yield from reversed(folds)
+    yield stretch_folds(rows, _HOLDOUT_FOLDS)[-1]

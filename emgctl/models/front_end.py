@@ -1,0 +1,111 @@
+"""Applying the steps of a model's front end that an input has not had yet."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.blocks import Block, Stage
+from emgctl.artefacts.compatibility import montage_difference, preparation_difference
+from emgctl.artefacts.header import Header
+from emgctl.artefacts.io import Source
+from emgctl.artefacts.stream import Stream
+from emgctl.errors import DataError
+from emgctl.signal.segmentation import Segmenter
+
+_ADVICE = "Give it a recording, which it prepares itself, or train a model on data like this."
+
+
+def steps_to_windows(model: Header, source: Header, name: str) -> list[Stage]:
+    """Conditioning and segmentation for a recording; nothing for windows or features.
+
+    Refuses a source, called `name`, that was prepared differently from the model's training data.
+    """
+    if source.kind != "features" and not (model.montage and model.front_end.window):
+        raise DataError(
+            f"the model was trained on another tool's features, and cannot compute them from "
+            f"{name}: give it such features"
+        )
+    if source.kind == "features" and not model.feature_names:
+        raise DataError(
+            f"{name} holds features, but this model reads the signal itself: give it "
+            "a recording or windows"
+        )
+    stages = _missing_conditioning(model, source, name) if source.kind == "recording" else []
+    conditioned = stages[-1].header if stages else source
+    if difference := preparation_difference(model, conditioned):
+        is_device = difference == montage_difference(model.montage, conditioned.montage)
+        raise _refusal(name, difference, is_device)
+    if source.kind == "recording":
+        window, step = model.front_end.window or 1, model.front_end.step or 1
+        stages.append(Segmenter(conditioned, window, step))
+    return stages
+
+
+def feature_step(model: Header, windows: Header) -> Stage:
+    from emgctl.features.extraction import FeatureExtractor
+
+    if not model.front_end.features:
+        raise DataError("the model does not say how its features are made: give it such features")
+    # The model's own montage, as a rate read from time stamps could move a band's edge.
+    return FeatureExtractor(replace(windows, montage=model.montage), model.front_end.features)
+
+
+def require_causal(model: Header, source: Header) -> None:
+    if _looks_ahead(model, source):
+        raise DataError(
+            "the model was trained on a --zero-phase signal, which looks ahead and so cannot run "
+            "live: train one without it"
+        )
+
+
+def blocks_for(model: Header, source: Source) -> Iterable[Block]:
+    """The source's blocks, cut as the model's missing steps need them."""
+    if isinstance(source, Stream):
+        require_causal(model, source.header)
+    elif source.kind == "recording":
+        _require_a_window(model, source)
+    if not _looks_ahead(model, source.header):
+        return source.blocks()
+    from emgctl.signal.conditioning import whole_recordings
+
+    return whole_recordings(source.blocks())
+
+
+def _looks_ahead(model: Header, source: Header) -> bool:
+    missing = model.front_end.conditioning[len(source.front_end.conditioning) :]
+    return source.kind == "recording" and any(step.get("zero_phase") for step in missing)
+
+
+def _require_a_window(model: Header, recording: Artefact) -> None:
+    window, longest = model.front_end.window or 1, recording["recording_length"].max()
+    if longest / recording.header.rate < (window - 0.5) / model.rate:
+        raise DataError(
+            f"the model's window of {window / model.rate:g} s is longer than every recording of "
+            f"{recording.name}: record for longer, or train with a shorter window"
+        )
+
+
+def _missing_conditioning(model: Header, source: Header, name: str) -> list[Stage]:
+    wanted, done = model.front_end.conditioning, source.front_end.conditioning
+    if len(done) >= len(wanted) or wanted[: len(done)] != done:
+        return []
+    from emgctl.signal.conditioning import Conditioner
+
+    recorded = source.front_end.recorded or source.montage
+    if difference := montage_difference(model.front_end.recorded, recorded):
+        raise _refusal(name, difference, True)
+    if not done and model.front_end.recorded:  # its channel names may be what a step chooses by
+        source = replace(source, montage=model.front_end.recorded)
+    stages: list[Stage] = []
+    for settings in wanted[len(done) :]:
+        stages.append(Conditioner(stages[-1].header if stages else source, settings))
+    return stages
+
+
+def _refusal(name: str, difference: str, is_device: bool) -> DataError:
+    advice = (
+        "Train a model on this device's data, or import it with the model's channels and rate."
+        if is_device
+        else _ADVICE
+    )
+    return DataError(f"{name} does not suit the model: it has {difference}.\n{advice}")

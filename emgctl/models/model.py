@@ -1,0 +1,135 @@
+"""A model: an estimator with its front end and what it remembers of its training."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns
+from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.header import Header
+from emgctl.artefacts.io import read_artefact
+from emgctl.errors import DataError, EmgctlError
+from emgctl.models.estimator import Estimator, Inputs, State
+from emgctl.models.outputs import in_batches, outputs_of
+from emgctl.models.profiles import ClassProfile, TargetProfile
+from emgctl.models.registry import MODELS
+from emgctl.models.spans import Spans
+from emgctl.signal.windows import Windows
+
+_MOST_WINDOW_VALUES = 1 << 26
+_SIGNS_OF_DAMAGE = (
+    *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError),
+    *(AssertionError, EmgctlError),
+)
+
+
+@dataclass(frozen=True)
+class Model:
+    header: Header
+    """Its front end, classes or targets, and under `details["model"]` how it was trained."""
+    estimator: Estimator
+    profile: ClassProfile | TargetProfile
+    fitted_on: Spans
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return self.header.details["model"]
+
+    @property
+    def name(self) -> str:
+        return self.details["name"]
+
+    @property
+    def reads_windows(self) -> bool:
+        return MODELS[self.name].reads != "features"
+
+    def decide(self, inputs: Inputs) -> Columns:
+        """The columns that predictions have from the model."""
+        return in_batches(self._decide_batch, inputs)
+
+    def constants(self) -> Columns:
+        """The arrays that predictions carry for `filter`, `evaluate` and `simulate`."""
+        if self.header.is_regression or self.header.interval is None:
+            return self.profile.constants()
+        return self.profile.constants() | {"transition_step": np.array(self.header.interval)}
+
+    @cached_property
+    def blank_decision(self) -> Columns:
+        """The decision on a window of zeros, which shows what columns any decision has."""
+        window, montage = self.header.front_end.window, self.header.montage
+        windows = features = None
+        if self.reads_windows and window and montage:
+            signal = np.zeros((window, len(montage.channels)), np.float32)
+            windows = Windows(signal, np.zeros(1, np.int64), window)
+        if self.header.feature_names:
+            features = np.zeros((1, len(self.header.feature_names)), np.float32)
+        return self.decide(Inputs(windows, features))
+
+    def stored(self) -> Header:
+        """The whole model as a header with constants, ready to be written."""
+        state = State({}, {}).including("estimator", self.estimator.state())
+        state = state.including("profile", self.profile.state())
+        state = state.including("fitted_on", self.fitted_on.state())
+        details = self.header.details | {"state": state.config}
+        return replace(self.header, details=details, constants=state.arrays)
+
+    def _decide_batch(self, inputs: Inputs) -> Columns:
+        outputs = outputs_of(self.estimator, inputs)
+        if "probability" in outputs:
+            outputs["prediction"] = self._class_ids[outputs["probability"].argmax(axis=1)]
+        embedding = outputs.pop("embedding")
+        return outputs | self.profile.describe(embedding)
+
+    @cached_property
+    def _class_ids(self) -> Array:
+        return np.array(self.header.classes)
+
+
+def load_model(path: Path) -> Model:
+    return restore_model(read_artefact(path, "model"))
+
+
+def restore_model(artefact: Artefact) -> Model:
+    try:
+        model = _restored(artefact.header)
+        _check_sense(model)
+    except _SIGNS_OF_DAMAGE as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).split("\n")[0]
+        raise DataError(f"{artefact.name} is not a usable model: {reason:.200}") from error
+    return model
+
+
+def _restored(stored: Header) -> Model:
+    details = dict(stored.details)
+    state, name = State(details.pop("state"), stored.constants), details["model"]["name"]
+    if name not in MODELS:
+        raise ValueError(f"this emgctl has no model called '{name}': upgrade emgctl")
+    profile: ClassProfile | TargetProfile = (
+        TargetProfile.restore(state.part("profile"), len(stored.targets))
+        if stored.is_regression
+        else ClassProfile.restore(state.part("profile"), len(stored.classes))
+    )
+    return Model(
+        replace(stored, details=details, constants={}),
+        MODELS[name].load().restore(state.part("estimator")),
+        profile,
+        Spans.restore(state.part("fitted_on")),
+    )
+
+
+def _check_sense(model: Model) -> None:
+    """A file from a stranger can have sound parts that do not fit together."""
+    header = model.header
+    if (
+        header.montage
+        and (header.front_end.window or 0) * len(header.channels) > _MOST_WINDOW_VALUES
+    ):
+        raise ValueError("its window is too long")
+    scores = model.blank_decision["prediction" if header.is_regression else "probability"]
+    if scores.shape != (1, len(header.classes or header.targets)):
+        raise ValueError("its outputs do not match its classes or targets")
+    if not np.isfinite(scores).all():
+        raise ValueError("its outputs are not finite")

@@ -1,0 +1,126 @@
+"""What a model keeps of its training data for the commands that follow `predict`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns
+from emgctl.artefacts.artefact import recording_runs
+from emgctl.models.classical.covariance import shrunk_covariance, whitener
+from emgctl.models.classical.distances import Landmarks
+from emgctl.models.classical.scaling import Scaler
+from emgctl.models.estimator import Estimator, Examples, State
+from emgctl.models.outputs import embeddings_of, evenly_spaced, thinned
+
+_MOST_EXAMPLES = 5000
+_MOST_PAIRED = 1000
+
+
+@dataclass(frozen=True)
+class ClassProfile:
+    """How classes follow one another, and where they lie in the model's embedding."""
+
+    transitions: Array
+    whiten: Array
+    """Scaled so that the typical training window lies at distance 1 from its class's centre."""
+    centres: Array
+
+    @classmethod
+    def of(cls, estimator: Estimator, examples: Examples) -> "ClassProfile":
+        sample = thinned(examples, _MOST_EXAMPLES)
+        embedding = embeddings_of(estimator, sample.inputs)
+        centres = _centres(embedding, sample.answers)
+        residuals = embedding - centres[np.unique(sample.answers, return_inverse=True)[1]]
+        whiten, _ = whitener(shrunk_covariance(residuals))
+        whiten /= np.median(np.linalg.norm(residuals @ whiten, axis=1)) or 1
+        return cls(_count_transitions(examples), whiten, centres @ whiten)
+
+    @classmethod
+    def restore(cls, state: State, classes: int) -> "ClassProfile":
+        whiten = state.array("whiten", None, None)
+        centres = state.array("centres", None, whiten.shape[1])
+        return cls(state.array("transitions", classes, classes), whiten, centres)
+
+    def state(self) -> State:
+        return State({}, self.constants() | {"whiten": self.whiten, "centres": self.centres})
+
+    def constants(self) -> Columns:
+        return {"transitions": self.transitions}
+
+    def describe(self, embedding: Array) -> Columns:
+        """Novelty grows with the Mahalanobis distance to the nearest class: 0.5 is typical."""
+        offsets = (embedding @ self.whiten)[:, None] - self.centres
+        distance = np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets).min(axis=1))
+        return {"novelty": distance / (1 + distance)}
+
+    def adapted(self, estimator: Estimator, examples: Examples) -> "ClassProfile":
+        """New classes dwell, and are entered and left, as the old ones are on average."""
+        old, count = len(self.transitions), examples.class_count
+        stays = np.trace(self.transitions)
+        transitions = np.full((count, count), (self.transitions.sum() - stays) / (old * old - old))
+        np.fill_diagonal(transitions, stays / old)
+        transitions[:old, :old] = self.transitions
+        if len(np.unique(examples.answers)) == count:
+            return replace(self.of(estimator, examples), transitions=transitions)
+        sample = thinned(examples, _MOST_EXAMPLES)
+        added = _centres(embeddings_of(estimator, sample.inputs), sample.answers) @ self.whiten
+        return ClassProfile(transitions, self.whiten, np.vstack((self.centres, added)))
+
+
+@dataclass(frozen=True)
+class TargetProfile:
+    """The scales of the embedding and of the targets, which let filters work in any unit."""
+
+    scaler: Scaler
+    scales: Columns
+
+    @classmethod
+    def of(cls, estimator: Estimator, examples: Examples) -> "TargetProfile":
+        embedding = embeddings_of(estimator, thinned(examples, _MOST_EXAMPLES).inputs)
+        scaler, targets = Scaler.of(embedding), Scaler.of(examples.answers)
+        points = scaler(embedding[evenly_spaced(len(embedding), _MOST_PAIRED)])
+        squared = Landmarks(points).squared_distances(points)[np.triu_indices(len(points), 1)]
+        scales = {
+            "feature_distance": np.array(np.sqrt(np.median(squared)) or 1.0),
+            "target_mean": targets.mean,
+            "target_scale": targets.scale,
+            "target_range": np.array([examples.answers.min(0), examples.answers.max(0)], float),
+        }
+        return cls(scaler, scales)
+
+    @classmethod
+    def restore(cls, state: State, targets: int) -> "TargetProfile":
+        shapes = {
+            "feature_distance": (),
+            "target_mean": (targets,),
+            "target_scale": (targets,),
+            "target_range": (2, targets),
+        }
+        scales = {name: state.array(name, *shape) for name, shape in shapes.items()}
+        return cls(Scaler.restore(state.part("scaler")), scales)
+
+    def state(self) -> State:
+        return State({}, self.scales).including("scaler", self.scaler.state())
+
+    def constants(self) -> Columns:
+        return self.scales
+
+    def describe(self, embedding: Array) -> Columns:
+        return {"features": self.scaler(embedding).astype(np.float32)}
+
+    def adapted(self, estimator: Estimator, examples: Examples) -> "TargetProfile":
+        return self.of(estimator, examples)
+
+
+def _centres(embedding: Array, answers: Array) -> Array:
+    return np.array([embedding[answers == answer].mean(axis=0) for answer in np.unique(answers)])
+
+
+def _count_transitions(examples: Examples) -> Array:
+    """Between consecutive labelled windows of one recording."""
+    continues = np.ones(len(examples), bool)
+    continues[recording_runs(examples.rows)[0]] = False
+    later = np.flatnonzero(continues)
+    counts = np.zeros((examples.class_count, examples.class_count))
+    np.add.at(counts, (examples.answers[later - 1], examples.answers[later]), 1)
+    return counts

@@ -1,0 +1,102 @@
+"""Whole artefacts in memory, as an estimator takes them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns, take
+from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.blocks import Stage, through
+from emgctl.artefacts.classes import match_classes
+from emgctl.artefacts.header import Header
+from emgctl.artefacts.io import collect
+from emgctl.errors import DataError
+from emgctl.models.estimator import Examples, Inputs
+from emgctl.models.front_end import blocks_for, feature_step, steps_to_windows
+from emgctl.models.prediction import require_finite_features, target_columns
+from emgctl.models.spans import window_reach
+from emgctl.progress import progress
+from emgctl.signal.windows import Windows
+
+_ROW_NAMES = ("time", "label", "trial", "target", "recording", "subject", "session", "source")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every window of an artefact, labelled or not."""
+
+    header: Header
+    inputs: Inputs
+    rows: Columns
+    name: str
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    def take(self, index: Array) -> "Table":
+        return replace(self, inputs=self.inputs.take(index), rows=take(self.rows, index))
+
+    def examples(self, model: Header) -> Examples:
+        """The rows that have one of the model's classes, or a value for each of its targets."""
+        if model.is_regression:
+            columns = target_columns(model, self.header)
+            if columns is None:
+                raise DataError(f"{self.name} lacks the target {','.join(model.targets)}")
+            answers = self.rows["target"][:, columns].astype(np.float64)
+            usable = np.isfinite(answers).all(axis=1)
+        else:
+            matches = self.labels_for(model)[:, None] == np.array(model.classes)
+            answers, usable = matches.argmax(axis=1), matches.any(axis=1)
+        if not usable.any():
+            wanted = "a target value" if model.is_regression else "one of the model's classes"
+            raise DataError(f"no window of {self.name} has {wanted}: give it labelled data")
+        whole = Examples(
+            self.inputs,
+            answers,
+            len(model.classes),
+            self.rows,
+            self.header.rate if self.header.montage else None,
+            self.header.feature_names,
+            window_reach(self.header),
+        )
+        return whole if usable.all() else whole.take(np.flatnonzero(usable))
+
+    def labels_for(self, model: Header) -> Array:
+        return match_classes(model, self.header)(self.rows["label"])
+
+
+def load_table(artefact: Artefact, extractor: Stage | None, *, windows: bool) -> Table:
+    """From windows or features. `windows` says whether the signal itself is wanted."""
+    header, rows = artefact.header, artefact.rows(*_ROW_NAMES)
+    features = None
+    if extractor is not None:
+        header, features = extractor.header, _extracted(artefact, extractor)
+    elif artefact.kind == "features":
+        features = artefact["features"]
+        require_finite_features(rows | {"features": features}, artefact.name)
+    signal = None
+    if windows:
+        signal = Windows(artefact["signal"], artefact.window_starts(), header.front_end.window or 1)
+    return Table(header, Inputs(signal, features), rows, artefact.name)
+
+
+def prepare_table(model: Header, artefact: Artefact, *, windows: bool) -> Table:
+    """From a recording, windows or features, through the model's own front end."""
+    if steps := steps_to_windows(model, artefact.header, artefact.name):
+        blocks = through(blocks_for(model, artefact), *steps)
+        artefact = collect(steps[-1].header, blocks, artefact.name)
+    lacks_features = model.feature_names and artefact.kind == "windows"
+    extractor = feature_step(model, artefact.header) if lacks_features else None
+    return load_table(artefact, extractor, windows=windows)
+
+
+def _extracted(windows: Artefact, extractor: Stage) -> Array:
+    features = np.empty((windows.row_count, len(extractor.header.feature_names)), np.float32)
+    filled = 0
+    with progress("features", windows.row_count) as advance:
+        for block in through(windows.blocks(), extractor):
+            if block.row_count:
+                features[filled : filled + block.row_count] = block.rows["features"]
+                filled += block.row_count
+                advance(block.row_count)
+    return features

@@ -1,0 +1,191 @@
+"""From windows or features to a model."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.blocks import UNLABELLED
+from emgctl.artefacts.header import Header
+from emgctl.artefacts.ids import IdList
+from emgctl.errors import DataError, UsageError
+from emgctl.models.estimator import Examples, Run
+from emgctl.models.holdout import hold_out
+from emgctl.models.model import Model
+from emgctl.models.profiles import ClassProfile, TargetProfile
+from emgctl.models.registry import MODELS, ModelSpec
+from emgctl.models.spans import Spans
+from emgctl.models.tables import Table, load_table, prepare_table
+from emgctl.models.tuning import tune
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Trainer:
+    """What the user asked for, apart from the data."""
+
+    spec: ModelSpec
+    targets: IdList | None = None
+    features: str | None = None
+    context: tuple[float, ...] | None = None
+    trials: int = 0
+
+    def __post_init__(self) -> None:
+        entry, name = self.spec.entry, self.spec.name
+        if self.targets and not entry.regresses:
+            able = ", ".join(name for name, other in MODELS.items() if other.regresses)
+            raise UsageError(f"{name} cannot regress: with --target, use one of {able}")
+        if not (self.targets or entry.classifies):
+            raise UsageError(f"{name} is a regressor: name what to predict with --target")
+        if entry.reads == "windows" and (self.features or self.context):
+            raise UsageError(f"{name} reads the signal itself: leave out --set and --context")
+
+    @property
+    def reads_windows(self) -> bool:
+        return self.spec.entry.reads != "features"
+
+    def plan(self, source: Artefact) -> dict[str, Any] | None:
+        """The features that are still to be computed from this input, if any."""
+        if source.kind == "features":
+            if self.reads_windows:
+                raise DataError(
+                    f"{source.name} holds features, but {self.spec.name} reads the signal itself: "
+                    "give it windows, as 'emgctl segment' writes"
+                )
+            if self.features or self.context:
+                raise DataError(
+                    f"{source.name} holds features already: leave out --set and --context"
+                )
+        if source.kind == "features" or self.spec.entry.reads == "windows":
+            return None
+        from emgctl.features.plan import plan_features
+        from emgctl.models.default_features import default_features
+
+        specs, context = default_features(source.header, regression=self.targets is not None)
+        if self.features:
+            specs, context = self.features, ()
+        return plan_features(specs, source, context=self.context or context)
+
+    def table(self, source: Artefact, plan: dict[str, Any] | None) -> Table:
+        extractor = None
+        if plan is not None:
+            from emgctl.features.extraction import FeatureExtractor
+
+            extractor = FeatureExtractor(source.header, plan)
+        return load_table(source, extractor, windows=self.reads_windows)
+
+    def prepare(self, like: Table, source: Artefact) -> Table:
+        """Further data, through the same front end as `like`."""
+        return prepare_table(self.outline(like), source, windows=self.reads_windows)
+
+    def outline(self, table: Table) -> Header:
+        """The header of the model that this table would give."""
+        header = replace(table.header, kind="model", constants={}, folds=0)
+        if self.targets:
+            chosen = _chosen_targets(header, self.targets, table.name)
+            return replace(
+                header,
+                classes=(),
+                targets=tuple(header.targets[index] for index in chosen),
+                target_units=tuple(header.target_units[index] for index in chosen),
+            )
+        classes = _classes(header, table.rows["label"], table.name)
+        return replace(header, classes=classes, targets=(), target_units=())
+
+    def fit(self, table: Table, validation_table: Table | None, run: Run) -> Model:
+        header, spec = self.outline(table), self.spec
+        train = everything = table.examples(header)
+        if len(train) <= len(header.classes or header.targets):
+            raise DataError(f"{table.name} has only {len(train)} usable windows: record more")
+        fitted_on, validation = Spans.of(train.rows, train.reach), None
+        if spec.entry.needs_validation or spec.entry.uses_validation or self.trials:
+            if validation_table is not None:
+                validation = validation_examples(validation_table, header, fitted_on)
+                fitted_on |= Spans.of(validation.rows, validation.reach)
+            elif spec.entry.needs_validation or self.trials:
+                train, validation = _held_out(everything, spec.name)
+        if self.trials and validation is not None:
+            spec, estimator = tune(spec, train, validation, run, self.trials)
+        else:
+            estimator = spec.entry.load().fit(spec.settings, train, validation, run)
+        details = spec.to_json() | {"seed": run.seed, "windows": len(everything)} | report_of(run)
+        profile = TargetProfile if header.is_regression else ClassProfile
+        return Model(
+            replace(header, details=header.details | {"model": details}),
+            estimator,
+            profile.of(estimator, everything),
+            fitted_on,
+        )
+
+
+def validation_examples(table: Table, model: Header, fitted_on: Spans) -> Examples:
+    examples = table.examples(model)
+    if not model.is_regression:
+        strangers = set(np.unique(table.labels_for(model)).tolist()) - {UNLABELLED, *model.classes}
+        if strangers:
+            log.warning(
+                "%s has %d classes that the model lacks: ignoring them", table.name, len(strangers)
+            )
+    if shared := np.count_nonzero(fitted_on.touch_rows(examples.rows, examples.reach)):
+        log.warning(
+            "%d of the %d validation windows share samples with the training data, "
+            "so validation scores are too good",
+            shared,
+            len(examples),
+        )
+    return examples
+
+
+def report_of(run: Run) -> dict[str, Any]:
+    """The curve and findings as JSON, which has no NaN."""
+
+    def plain(fields: dict[str, Any]) -> dict[str, Any]:
+        return {
+            key: None if isinstance(value, float) and not np.isfinite(value) else value
+            for key, value in fields.items()
+        }
+
+    return {"curve": [plain(epoch) for epoch in run.curve], "findings": plain(run.findings)}
+
+
+def _held_out(examples: Examples, name: str) -> tuple[Examples, Examples]:
+    split = hold_out(examples)
+    if split is None:
+        raise DataError(
+            f"{name} needs validation data, and there is too little to spare: give --val"
+        )
+    log.info(
+        "holding out %s for validation (%d of %d windows)",
+        *(split.description, len(split.validation), len(examples)),
+    )
+    return split.train, split.validation
+
+
+def _classes(header: Header, labels: Array, name: str) -> tuple[int, ...]:
+    classes = tuple(label for label in np.unique(labels).tolist() if label != UNLABELLED)
+    if len(classes) > 1:
+        return classes
+    problem = f"only one class, {header.class_name(classes[0])}" if classes else "no labels"
+    if header.targets:
+        raise DataError(
+            f"{name} has {problem}: to regress, give --target {','.join(header.targets)}"
+        )
+    advice = (
+        "select or record at least two" if classes else "import it with --label-column or --pattern"
+    )
+    raise DataError(f"{name} has {problem}: {advice}")
+
+
+def _chosen_targets(header: Header, wanted: IdList, name: str) -> list[int]:
+    """By name, whatever the case, or by number."""
+    keys = {str(index + 1): index for index in range(len(header.targets))}
+    keys |= {target.casefold(): index for index, target in enumerate(header.targets)}
+    for item in wanted.items:
+        if item.casefold() not in keys:
+            there_is = ", ".join(header.targets) or "none: import it with --target-column"
+            raise DataError(f"{name} has no target '{item}'. It has {there_is}")
+    return list(dict.fromkeys(keys[item.casefold()] for item in wanted.items))

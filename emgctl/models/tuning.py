@@ -1,0 +1,58 @@
+"""Searching for a model's settings with Optuna's tree-structured Parzen estimator."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+from emgctl.errors import UsageError, import_extra
+from emgctl.models.estimator import Estimator, Examples, Range, Run
+from emgctl.models.outputs import validation_error
+from emgctl.models.registry import ModelSpec
+from emgctl.specs import format_spec
+
+log = logging.getLogger(__name__)
+
+
+def tune(
+    spec: ModelSpec, train: Examples, validation: Examples, run: Run, trials: int
+) -> tuple[ModelSpec, Estimator]:
+    """The best of `trials` fits, with its curve left in `run`. Settings given inline stay."""
+    family = spec.entry.load()
+    space = {
+        name: values
+        for name, values in family.search_space(spec.settings).items()
+        if name not in spec.given
+    }
+    if not space:
+        raise UsageError(f"{spec.name} has no setting left to tune: leave out --tune")
+    optuna = import_extra("optuna", "tune")
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    # By default the first ten trials are random, which would be all of a short search.
+    sampler = optuna.samplers.TPESampler(
+        seed=run.seed, n_startup_trials=min(10, max(3, trials // 3))
+    )
+    study = optuna.create_study(sampler=sampler)
+    least_error = None
+    for number in range(1, trials + 1):
+        trial = study.ask()
+        chosen = {name: _suggest(trial, name, values) for name, values in space.items()}
+        tried = replace(spec, settings=replace(spec.settings, **chosen))
+        own_run = run.branch(f"trial{number}")
+        estimator = family.fit(tried.settings, train, validation, own_run)
+        error = validation_error(estimator, validation)
+        study.tell(trial, error)
+        described = format_spec(spec.name, chosen)
+        log.info("trial %d of %d: %s, validation error %.4f", number, trials, described, error)
+        if least_error is None or error < least_error:
+            least_error, best = error, (tried, estimator)
+            run.curve, run.findings = own_run.curve, own_run.findings | {"tuned": described}
+    log.info("chose %s", run.findings["tuned"])
+    return best
+
+
+def _suggest(trial: Any, name: str, values: Range | tuple[Any, ...]) -> Any:
+    if not isinstance(values, Range):
+        return trial.suggest_categorical(name, values)
+    if isinstance(values.low, int) and isinstance(values.high, int):
+        return trial.suggest_int(name, values.low, values.high, log=values.log)
+    return float(f"{trial.suggest_float(name, values.low, values.high, log=values.log):.3g}")
