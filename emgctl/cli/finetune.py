@@ -1,0 +1,47 @@
+import logging
+
+from emgctl.artefacts.atomic import check_output
+from emgctl.cli import training_options as shared
+from emgctl.cli.options import Input, ModelFile, Output, Seed, emit
+from emgctl.models.adaptation import adaptation_methods, finetune
+from emgctl.models.estimator import Run
+from emgctl.models.model import load_model
+from emgctl.models.outputs import describe_score
+
+log = logging.getLogger(__name__)
+
+
+def run(
+    model: ModelFile,
+    source: Input = None,
+    val: shared.Validation = None,
+    method: shared.Method = None,
+    epochs: shared.Epochs = None,
+    device: shared.Device = "auto",
+    seed: Seed = 0,
+    output: Output = None,
+) -> None:
+    """Takes a short labelled recording, windows or features, and writes a new model with the same
+    front end and classes. One trial is enough. A class that the new data lacks is kept.
+
+    Without --val, the scores before and after are those of a held-out part of the new data, and
+    the model is then adapted on all of it.
+
+    Examples:
+        emgctl finetune model.h5 today.h5 -o today-model.h5
+        emgctl finetune csae.h5 trial1.h5 --val trial2.h5 --method gradient -o own.h5
+    """
+    check_output(output)
+    old = load_model(model)
+    adaptation_methods(old, method)
+    table, validation = shared.adaptation_tables(old, source, val)
+    new = finetune(old, table, validation, method, Run(seed, device, epochs))
+    if evidence := new.evidence:
+        before, after = (
+            describe_score(estimator, evidence.examples)
+            for estimator in (old.estimator, evidence.phases[-1])
+        )
+        log.info("%s, on %s: %s before, %s after", new.method, evidence.description, before, after)
+    else:
+        log.info("%s; too little data to measure the gain: give --val", new.method)
+    emit(output, new.model.stored())
