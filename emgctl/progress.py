@@ -27,6 +27,10 @@ def show_progress_with(display: Display) -> None:
     _display = display
 
 
+def hide_progress() -> None:
+    show_progress_with(_hidden)
+
+
 def progress(description: str, total: float | None = None) -> AbstractContextManager[Advance]:
     """Use as `with progress("training", epochs) as advance: ...`."""
     return _display(description, total)

@@ -1,0 +1,65 @@
+import logging
+from typing import Annotated, Literal
+
+from typer import Option
+
+from emgctl.artefacts.atomic import check_output
+from emgctl.artefacts.io import read_artefact
+from emgctl.cli import training_options as shared
+from emgctl.cli.options import Input, Output, Seed, emit
+from emgctl.errors import DataError
+from emgctl.evaluation.crossvalidation import cross_validate
+from emgctl.evaluation.splits import GROUPINGS, group_count, grouped_folds
+from emgctl.models.estimator import Run
+
+log = logging.getLogger(__name__)
+
+
+def run(
+    source: Input = None,
+    by: Annotated[
+        Literal["subject", "session", "trial"] | None,
+        Option(
+            metavar="GROUP", help="What to leave out. By default the first of which there are two."
+        ),
+    ] = None,
+    folds: Annotated[
+        int | None,
+        Option(metavar="N", min=2, help="Deal the groups out to N folds, instead of one each."),
+    ] = None,
+    model: shared.ModelName = "auto",
+    val: shared.Validation = None,
+    target: shared.Target = None,
+    features: shared.FeatureSet = None,
+    context: shared.Context = None,
+    grid: shared.Grid = None,
+    epochs: shared.Epochs = None,
+    tune: shared.Tune = None,
+    device: shared.Device = "auto",
+    seed: Seed = 0,
+    output: Output = None,
+) -> None:
+    """Takes windows or features, trains a model for each fold, and writes the predictions on what
+    each left out. They keep the input's order, and pipe into filter, reject and evaluate. Scaling,
+    thresholds, tuning and transition counts all come from a fold's own training rows, less any
+    that overlap a held-out window. Folds run in parallel.
+
+    Examples:
+        emgctl crossval windows.h5 --by subject | emgctl filter | emgctl evaluate --by subject
+        emgctl crossval features.h5 --by session --folds 5 --model lda -o out-of-fold.h5
+    """
+    check_output(output)
+    trainer = shared.make_trainer(model, target, features, context, grid, tune)
+    artefact = read_artefact(source, "windows", "features")
+    rows = artefact.rows(*GROUPINGS)
+    grouping = by or next((name for name in GROUPINGS if group_count(rows, name) > 1), None)
+    if grouping is None:
+        raise DataError(
+            f"{artefact.name} has one subject, session and trial: there is none to leave out"
+        )
+    parts = grouped_folds(rows, grouping, folds)
+    log.info("%d folds by %s", len(parts), grouping)
+    validation = val and shared.read_examples(val)
+    circumstances = Run(seed, device, epochs, new_group=grouping)
+    predictions = cross_validate(artefact, parts, trainer, validation, circumstances)
+    emit(output, predictions.header, predictions.blocks())
