@@ -1,0 +1,81 @@
+"""What an artefact holds, as JSON."""
+
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+from emgctl.arrays import runs
+from emgctl.artefacts.artefact import TABLE, Artefact
+from emgctl.artefacts.blocks import UNLABELLED
+from emgctl.artefacts.header import VERSION
+from emgctl.artefacts.ids import Id, sorted_ids
+
+
+def inventory(artefact: Artefact) -> dict[str, Any]:
+    """The same keys for every kind, with None or an empty list where one does not apply."""
+    header, montage = artefact.header, artefact.header.montage
+    front_end = header.front_end
+    labels, who, recordings = _census(artefact)
+    class_ids = dict.fromkeys((*header.classes, *sorted(labels.keys() - {UNLABELLED})))
+    is_model = artefact.kind == "model"
+    return {
+        "kind": artefact.kind,
+        "version": VERSION,
+        "rate": montage and montage.rate,
+        "channels": list(montage.channels) if montage else [],
+        "unit": (montage and montage.unit) or None,
+        "samples": artefact.sample_count or None,
+        "rows": artefact.row_count or None,
+        "recordings": recordings or None,
+        **{f"{name}s": sorted_ids(ids) for name, ids in who.items()},
+        "classes": [
+            {"id": key, "name": header.class_name(key), "count": None if is_model else labels[key]}
+            for key in class_ids
+        ],
+        "unlabelled": None if is_model else labels[UNLABELLED],
+        "targets": [
+            {"name": name, "unit": unit or None}
+            for name, unit in zip(header.targets, header.target_units, strict=True)
+        ],
+        "front_end": asdict(front_end),
+        "feature_names": list(header.feature_names),
+        "arrays": {
+            name: list(array.shape) for name, array in artefact.arrays.items() if name not in TABLE
+        },
+        "model": _model(artefact) if is_model else None,
+        "history": list(header.history),
+    }
+
+
+def _census(artefact: Artefact) -> tuple[Counter[int], dict[str, set[Id]], int]:
+    """Labels are counted by sample in a recording, and by row in the other kinds."""
+    labels: Counter[int] = Counter()
+    who: dict[str, set[Id]] = {"subject": set(), "session": set(), "trial": set()}
+    recordings = 0
+    for block in artefact.blocks():
+        recordings += block.first
+        who["subject"].add(block.recording.subject)
+        who["session"].add(block.recording.session)
+        columns = block.samples if artefact.kind == "recording" else block.rows
+        starts, stops = runs(columns["label"], columns["trial"])
+        who["trial"].update(columns["trial"][starts].tolist())
+        for label, count in zip(columns["label"][starts].tolist(), stops - starts, strict=True):
+            labels[label] += int(count)
+    return labels, who, recordings
+
+
+def _model(artefact: Artefact) -> dict[str, Any]:
+    from emgctl.models.model import restore_model
+
+    model = restore_model(artefact)
+    cost = model.estimator.cost()
+    return {
+        "name": model.name,
+        "settings": model.details.get("settings", {}),
+        "parameters": int(cost.parameters),
+        "bytes": sum(array.nbytes for array in artefact.header.constants.values()),
+        "flops": int(cost.flops),
+        "training_windows": model.details.get("windows"),
+        "adaptations": list(model.estimator.adaptations()),
+        "findings": model.details.get("findings", {}),
+    }
