@@ -1,0 +1,120 @@
+"""`predict | filter | reject` as an object that a program feeds with samples."""
+
+import logging
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emgctl.arrays import Array, runs
+from emgctl.artefacts.blocks import UNLABELLED, Block, Recording, Stage
+from emgctl.artefacts.columns import to_storage
+from emgctl.artefacts.header import Header
+from emgctl.decisions.filtering import make_filter
+from emgctl.decisions.rejection import Rejector
+from emgctl.errors import DataError
+from emgctl.models.front_end import require_causal
+from emgctl.models.model import load_model
+from emgctl.models.prediction import Predictor
+
+log = logging.getLogger(__name__)
+
+_UNKNOWN_LIVE = ("label", "trial", "seen")
+
+
+class Decoder:
+    """Decides on a running signal exactly as the commands do.
+
+    `filter` is a method with its settings, such as `"auto"` or `"bayes:alpha=2"`. `reject` gives a
+    threshold for each score, such as `{"entropy": 0.5}`, and `on_reject` is drop, rest or hold.
+    """
+
+    def __init__(
+        self,
+        model: str | PathLike[str],
+        *,
+        filter: str | None = None,
+        reject: Mapping[str, float] | None = None,
+        on_reject: str = "drop",
+    ) -> None:
+        loaded = load_model(Path(model))
+        device = loaded.header.front_end.recorded or loaded.header.montage
+        if device is None:
+            raise DataError(f"{model} was trained on another tool's features, not on samples")
+        source = Header("recording", device)
+        require_causal(loaded.header, source)
+        self._stages: list[Stage] = [Predictor(loaded, source, "the signal")]
+        if filter:
+            self._stages.append(make_filter(self._stages[-1].header, filter))
+        if reject:
+            self._stages.append(Rejector(self._stages[-1].header, dict(reject), on_reject))
+        self._device, self._output = device, self._stages[-1].header
+        self.reset()
+
+    @property
+    def rate(self) -> float:
+        """The samples a second that `feed` expects."""
+        return self._device.rate
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self._device.channels
+
+    @property
+    def classes(self) -> dict[int, str]:
+        """Each class id with its name, in the order of `probability`. Empty for a regressor."""
+        return {class_id: self._output.class_name(class_id) for class_id in self._output.classes}
+
+    def feed(self, samples: ArrayLike) -> list[dict[str, Any]]:
+        """The decisions that these samples (samples × channels, or one sample) complete.
+
+        Each has the keys of a stream's line: `time`, `prediction`, `probability` and so on.
+        NaN samples are skipped as a dropout, after which windows and filters start afresh.
+        """
+        signal = self._shaped(samples)
+        if np.isfinite(signal).all():
+            return self._decide(signal)
+        finite, decisions = np.asarray(np.isfinite(signal).all(axis=1)), []
+        for start, stop in zip(*runs(finite), strict=True):
+            if finite[start]:
+                decisions += self._decide(signal[start:stop])
+            else:
+                log.warning("skipped %d NaN samples", stop - start)
+                self._restart(self._position + int(stop - start))
+        return decisions
+
+    def reset(self) -> None:
+        """Start a new recording, at time 0."""
+        self._restart(0)
+
+    def _restart(self, position: int) -> None:
+        self._position, self._is_first = position, True
+        self._recording = Recording(offset=position / self.rate)
+
+    def _shaped(self, samples: ArrayLike) -> Array:
+        width = len(self.channels)
+        signal = np.array(samples, np.float32)  # a copy, as drivers reuse their buffers
+        if signal.ndim == 1 and (width == 1 or len(signal) in (0, width)):
+            return signal.reshape(-1, width)
+        if signal.shape[1:] != (width,):
+            raise DataError(f"give samples × {width} channels, not the shape {signal.shape}")
+        return signal
+
+    def _decide(self, signal: Array) -> list[dict[str, Any]]:
+        if len(signal) == 0:
+            return []
+        unknown = np.full(len(signal), UNLABELLED)
+        samples = {"signal": signal, "label": unknown, "trial": unknown}
+        block = Block(self._recording, self._is_first, samples)
+        self._position, self._is_first = self._position + len(signal), False
+        for stage in self._stages:
+            block = stage.feed(block)
+        columns = {
+            name: to_storage(name, column, self._output).tolist()
+            for name, column in block.rows.items()
+            if name not in _UNKNOWN_LIVE
+        }
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
