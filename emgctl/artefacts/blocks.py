@@ -76,9 +76,23 @@ def through(blocks: Iterable[Block], *stages: Stage) -> Iterator[Block]:
 
 def fingerprint(values: Array, name: str = "") -> int:
     """52 bits, which survive JSON tools that hold every number as a double."""
-    digest = hashlib.sha256(name.encode())
-    digest.update(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
-    return int(digest.hexdigest()[:13], 16) or 1
+    running = RunningFingerprint(name)
+    running.add(values)
+    return running.value
+
+
+class RunningFingerprint:
+    """The fingerprint of samples that come in pieces."""
+
+    def __init__(self, name: str = "") -> None:
+        self._digest = hashlib.sha256(name.encode())
+
+    def add(self, values: Array) -> None:
+        self._digest.update(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+
+    @property
+    def value(self) -> int:
+        return int(self._digest.hexdigest()[:13], 16) or 1
 
 
 def whole_recording(

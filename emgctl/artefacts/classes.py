@@ -7,6 +7,8 @@ import numpy as np
 from emgctl.arrays import Array
 from emgctl.artefacts.header import Header
 
+_REST_NAMES = ("rest", "relax", "relaxed", "neutral", "idle", "no motion", "no movement")
+
 
 @dataclass(frozen=True)
 class ClassMap:
@@ -56,6 +58,8 @@ def match_classes(ours: Header, theirs: Header) -> ClassMap:
 
 def rest_class(header: Header) -> int | None:
     """The id of the class in which the hand does nothing, if there is one."""
-    rest_names = ("rest", "relax", "relaxed", "neutral", "idle", "no motion", "no movement")
-    named = (key for key, name in header.class_names.items() if name_key(name) in rest_names)
-    return next(named, None)
+    return next((key for key, name in header.class_names.items() if is_rest(name)), None)
+
+
+def is_rest(name: str) -> bool:
+    return name_key(name) in _REST_NAMES

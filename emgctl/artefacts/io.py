@@ -1,12 +1,14 @@
 """Opening any input by its content, and sending blocks to any output."""
 
 import json
+import os
 import shutil
+import stat
 import sys
 from collections.abc import Iterable
-from os import PathLike
+from io import BufferedReader
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 import numpy as np
 
@@ -38,21 +40,46 @@ _MADE_BY = {
 
 def open_source(path: Path | None, *kinds: Kind) -> Source:
     """A file, pipe or live stream; an error unless it is one of `kinds`, when any are given."""
+    file, name = open_input(path)
+    return source_in(file, path, name, *kinds)
+
+
+def open_input(path: Path | None) -> tuple[BufferedReader, str]:
+    """The file, or standard input, and what messages call it."""
     if path is None or is_standard(path):
-        name, file = "standard input", sys.stdin.buffer
-        if file.isatty():
+        if sys.stdin is None or sys.stdin.isatty():
             raise UsageError("no input: give a file, or pipe one in")
-    else:
-        try:
-            name, file = str(path), path.open("rb")
-        except OSError as error:
-            raise DataError(f"cannot read {path}: {str(error.strerror).lower()}") from error
-    start = file.peek(8)[:8]  # type: ignore[union-attr]
-    if not start and file is sys.stdin.buffer:
-        raise EmptyInputError("standard input is empty: check the command before this one")
+        name, file = "standard input", cast(BufferedReader, sys.stdin.buffer)
+        if not file.peek(1):
+            raise EmptyInputError("standard input is empty: check the command before this one")
+        return file, name
     try:
-        if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
-            source: Source = Stream(file, name)
+        file = path.open("rb")
+    except OSError as error:
+        raise DataError(f"cannot read {path}: {str(error.strerror).lower()}") from error
+    if file.isatty():
+        raise UsageError(f"{path} is a terminal. Read a serial port with 'emgctl stream --rate'.")
+    return file, str(path)
+
+
+def holds_artefact(file: BufferedReader) -> bool:
+    """Whether it opens like HDF5, NPZ or a live stream. Nothing is consumed."""
+    start = file.peek(8)
+    return start.startswith((b"\x89HDF", b"PK\x03\x04")) or (
+        _is_json(start) and b'"kind"' in start.lstrip().partition(b"\n")[0]
+    )
+
+
+def is_stored(file: IO[bytes]) -> bool:
+    """Whether it is a file on disk, which never keeps its reader waiting."""
+    return stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+
+
+def source_in(file: BufferedReader, path: Path | None, name: str, *kinds: Kind) -> Source:
+    """`open_source` for what `open_input` has opened."""
+    try:
+        if _is_json(file.peek(8)):
+            source: Source = Stream(file, name, can_stall=not is_stored(file))
         else:
             with file:
                 source = _open_file(file, path, name)
@@ -104,12 +131,12 @@ def write_blocks(
             _fill(output, header, blocks, live)
 
 
-def read(path: str | PathLike[str]) -> Artefact:
+def read(path: str | os.PathLike[str]) -> Artefact:
     """Open an artefact, or another tool's plain NPZ or HDF5 file."""
     return read_artefact(Path(path))
 
 
-def write(artefact: Artefact, path: str | PathLike[str]) -> None:
+def write(artefact: Artefact, path: str | os.PathLike[str]) -> None:
     """Write an artefact, whole or not at all: as NPZ if the path ends in .npz, else as HDF5."""
     write_blocks(Path(path), artefact.header, artefact.blocks())
 
@@ -138,6 +165,10 @@ def _receive(writer: ArtefactWriter, blocks: Iterable[Block]) -> None:
             with interruption.uninterrupted():
                 writer.write(block)
         interruption.postpone_interruptions()
+
+
+def _is_json(start: bytes) -> bool:
+    return start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
 
 
 def _units(header: Header) -> str:

@@ -1,9 +1,9 @@
 """The live stream: JSON Lines, a header and then a line per block of samples or per row."""
 
 import json
-import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain, islice
 from typing import IO, Any
 
 import numpy as np
@@ -11,14 +11,13 @@ import numpy as np
 from emgctl.arrays import Array, Columns, runs, take
 from emgctl.artefacts.blocks import UNLABELLED, Block, Recording
 from emgctl.artefacts.columns import OF_RECORDING, PER_CLASS, from_storage, to_storage
-from emgctl.artefacts.header import Header
+from emgctl.artefacts.header import Header, Kind
 from emgctl.artefacts.ids import as_id
 from emgctl.errors import DataError
-
-log = logging.getLogger(__name__)
+from emgctl.live.faults import Faults, watched
 
 MAX_LINE_BYTES = 16 << 20
-_STREAMED_KINDS = ("recording", "predictions", "trajectory")
+STREAMED_KINDS: tuple[Kind, ...] = ("recording", "predictions", "trajectory")
 _GARBLED = (
     ValueError,
     TypeError,
@@ -87,8 +86,9 @@ class Stream:
 
     live = True
 
-    def __init__(self, file: IO[bytes], name: str) -> None:
+    def __init__(self, file: IO[bytes], name: str, *, can_stall: bool = False) -> None:
         self.name = name
+        self._can_stall, self._faults = can_stall, Faults()
         self._lines = enumerate(bounded_lines(file), 1)
         try:
             fields = json.loads(next(self._lines)[1])
@@ -101,7 +101,7 @@ class Stream:
                 "Keep that line, and keep one object a line (jq -c)."
             ) from error
         self.header = Header.from_json(fields, constants)
-        if self.header.kind not in _STREAMED_KINDS:
+        if self.header.kind not in STREAMED_KINDS:
             raise DataError(f"a live stream cannot carry {self.header.kind}")
         self._recording: Recording | None = None
         self._sent_as: object = None
@@ -109,7 +109,10 @@ class Stream:
         self._layout: dict[str, tuple[int, ...]] = {}
 
     def blocks(self) -> Iterator[Block]:
-        for number, text in self._lines:
+        lines: Iterable[tuple[int, bytes]] = self._lines
+        if self._can_stall:  # from the first line on: until then, earlier stages are starting up
+            lines = chain(islice(lines, 1), watched(lines, self.name))
+        for number, text in lines:
             if text and not text.strip():
                 continue
             try:
@@ -123,7 +126,9 @@ class Stream:
                     raise ValueError("its time is not finite")
             except _GARBLED as error:
                 reason = "it is not JSON" if isinstance(error, json.JSONDecodeError) else error
-                log.warning("skipped garbled line %d of %s: %.80s", number, self.name, reason)
+                self._faults.report(
+                    "skipped garbled line %d of %s: %.80s", number, self.name, reason
+                )
                 continue
             if facts is None and sent_as != self._sent_as:
                 facts = replace(self._recording or Recording(), source=0)
@@ -150,7 +155,7 @@ class Stream:
         return samples
 
     def _row(self, line: dict[str, Any]) -> Columns:
-        line = {"label": UNLABELLED, "trial": 1, **line}
+        line = line | {"label": line.get("label", UNLABELLED), "trial": line.get("trial", 1)}
         rows = {
             name: from_storage(name, _array([value]), self.header)
             for name, value in line.items()
@@ -178,12 +183,14 @@ class Stream:
         for start, stop in spans:
             begin = time + start * period
             if not finite[start]:
-                log.warning("skipped %d NaN samples at %.3f s", stop - start, begin)
+                self._faults.report("skipped %d NaN samples at %.3f s", stop - start, begin)
                 self._next_time = -np.inf
                 continue
             gap = begin - self._next_time
             if facts is None and period / 2 < abs(gap) < np.inf:
-                log.warning("dropout of %.3f s at %.3f s: starting afresh", gap, self._next_time)
+                self._faults.report(
+                    "dropout of %.3f s at %.3f s: starting afresh", gap, self._next_time
+                )
             part = take(samples, slice(start, stop))
             yield self._block(facts, begin, abs(gap) > period / 2, samples=part)
             facts, self._next_time = None, time + stop * period

@@ -8,7 +8,7 @@ import numpy as np
 
 from emgctl.arrays import Array, Columns, runs
 from emgctl.artefacts.artefact import TABLE
-from emgctl.artefacts.blocks import Block, Recording
+from emgctl.artefacts.blocks import Block, Recording, RunningFingerprint
 from emgctl.artefacts.columns import to_storage
 from emgctl.artefacts.hdf5 import Hdf5Writer
 from emgctl.artefacts.header import SIGNAL_KINDS, Header
@@ -31,6 +31,7 @@ class ArtefactWriter:
         self._id_runs: dict[str, tuple[list[Id], list[int]]] = defaultdict(lambda: ([], []))
         self._names: list[str] = []
         self._recordings: list[tuple[Recording, int]] = []
+        self._fingerprints: dict[int, RunningFingerprint] = defaultdict(RunningFingerprint)
         self._starting: Recording | None = None
         self._sample_count = self._row_count = 0
 
@@ -49,6 +50,8 @@ class ArtefactWriter:
                 self._recordings.append((self._starting, self._sample_count))
                 self._starting = None
             self._add(block.samples)
+            if self._header.kind == "recording" and not block.recording.source:  # from a device
+                self._fingerprints[len(self._recordings) - 1].add(block.samples["signal"])
             self._sample_count += block.sample_count
         if block.row_count:
             self._add_rows(block)
@@ -124,12 +127,15 @@ class ArtefactWriter:
         if not self._recordings:
             return {}
         recordings, starts = zip(*self._recordings, strict=True)
+        sources = [recording.source for recording in recordings]
+        for number, running in self._fingerprints.items():
+            sources[number] = running.value
         columns = (
             np.array(starts),
             np.diff(starts, append=self._sample_count),
             id_array(recording.subject for recording in recordings),
             id_array(recording.session for recording in recordings),
-            np.array([recording.source for recording in recordings]),
+            np.array(sources),
             np.array([recording.offset for recording in recordings], np.float64),
             np.array([recording.name for recording in recordings]),
         )

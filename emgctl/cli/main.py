@@ -15,9 +15,9 @@ from emgctl.cli import history
 from emgctl.cli.commands import COMMANDS
 from emgctl.cli.console import set_up_console
 from emgctl.cli.description import describe
-from emgctl.cli.failures import input_has_failed, mark_output_as_failed
 from emgctl.cli.help import command_help, overview
 from emgctl.errors import EmgctlError, EmptyInputError, UsageError, unknown_name
+from emgctl.pipes import Stamp, input_is, stamp_output
 from emgctl.threads import limit_threads
 
 log = logging.getLogger(__name__)
@@ -98,7 +98,7 @@ def _fail(error: BaseException, name: str, *, debug: bool) -> NoReturn:
     code = _report(error, name)
     with suppress(OSError):
         sys.stdout.flush()
-    mark_output_as_failed()
+    stamp_output(Stamp.FAILED)
     # Straight out: HDF5 can crash at exit over a file it failed to write, and a thread may be
     # blocked on a device.
     os._exit(code)
@@ -112,7 +112,7 @@ def _report(error: BaseException, name: str) -> int:
     if isinstance(error, BrokenPipeError):
         return 0  # the reader has all it wants, so `set -o pipefail` has nothing to object to
     if isinstance(error, EmgctlError):
-        if not (isinstance(error, EmptyInputError) and input_has_failed()):
+        if not (isinstance(error, EmptyInputError) and input_is(Stamp.FAILED)):
             log.error("%s", error)
         return error.exit_code
     if isinstance(error, typer.TyperException):

@@ -1,0 +1,91 @@
+import math
+import sys
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from emgctl.artefacts.atomic import check_output, is_standard
+from emgctl.artefacts.blocks import Block
+from emgctl.cli.options import Output, emit
+from emgctl.errors import UsageError
+from emgctl.live import lsl, sources
+from emgctl.live.replay import replay
+
+_BAUD = 115200
+
+
+def run(
+    source: Annotated[
+        Path | None,
+        Argument(
+            metavar="IN",
+            help="A recording, predictions, text or a serial port; standard input if absent or -.",
+        ),
+    ] = None,
+    speed: Annotated[
+        float | None,
+        Option(
+            metavar="FACTOR",
+            help="Pace against real time, 0 for flat out. If absent: 1 for what is stored, and "
+            "what is live passes as it comes.",
+        ),
+    ] = None,
+    rate: Annotated[
+        float | None, Option(metavar="HZ", help="Samples a second, if the source does not say.")
+    ] = None,
+    channels: Annotated[
+        str | None,
+        Option(metavar="LIST", help="The device's columns to keep, by number or name."),
+    ] = None,
+    baud: Annotated[
+        int | None, Option(metavar="N", help=f"Speed of a serial port; {_BAUD} if absent.")
+    ] = None,
+    inlet: Annotated[
+        str | None,
+        Option("--lsl", metavar="NAME", help="Read the LSL stream of this name or type."),
+    ] = None,
+    publish: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Also offer the decisions or samples as this LSL stream."),
+    ] = None,
+    output: Output = None,
+) -> None:
+    """Writes JSON Lines, which preprocess, predict, filter, reject, simulate, evaluate and record
+    take as they come. Ctrl-C ends the pipeline, and whatever -o has received is kept.
+
+    Text has one sample a line: numbers, or name:number pairs, between commas, semicolons, spaces
+    or tabs. A banner is passed over. Garbled lines, dropouts and stalls are reported and survived.
+
+    Published decisions have the channels prediction, accepted and each class's probability; or
+    each target, and accepted.
+
+    Examples:
+        emgctl stream recording.h5 | emgctl predict model.h5 | emgctl filter | jq .prediction
+        emgctl stream /dev/ttyACM0 --rate 500 --channels 2-5 -o raw.h5
+        emgctl stream --lsl Myo | emgctl predict model.h5 | emgctl stream --publish Gestures
+    """
+    if speed is not None and not 0 <= speed < math.inf:
+        raise UsageError(f"--speed takes 0 or more, not {speed:g}")
+    if rate is not None and not 0 < rate < 1e9:
+        raise UsageError(f"--rate takes the samples a second, such as 200, not {rate:g}")
+    if inlet is not None and source is not None:
+        raise UsageError("give either IN or --lsl. To write to LSL, use --publish NAME.")
+    if "" in (inlet, publish):
+        raise UsageError("an LSL stream needs a name")
+    check_output(output, binary=False)
+    if inlet is not None:
+        feed = sources.from_lsl(inlet, rate, channels)
+    else:
+        feed = sources.from_path(source, rate, channels, _BAUD if baud is None else baud)
+    blocks: Iterator[Block] = feed.blocks
+    if speed is not None or feed.is_stored:
+        blocks = replay(feed.header, blocks, 1.0 if speed is None else speed)
+    if publish is not None:
+        blocks = lsl.publish(publish, feed.header, blocks)
+    if publish is not None and is_standard(output) and sys.stdout.isatty():
+        deque(blocks, maxlen=0)  # the outlet is the output
+    else:
+        emit(output, feed.header, blocks, live=True)

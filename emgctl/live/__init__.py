@@ -1,0 +1,1 @@
+"""Signals as they happen: devices, replays, Lab Streaming Layer and cued recording."""

@@ -1,0 +1,137 @@
+"""Samples from lines of text, as a microcontroller prints them."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.artefacts.header import numbered_channels
+from emgctl.errors import DataError
+from emgctl.live.faults import Faults
+
+log = logging.getLogger(__name__)
+
+_MAX_LINE_BYTES = 1 << 16
+_AGREEING_LINES = 5  # more than a banner or a countdown has
+_MAX_OPENING_BYTES = 1 << 18
+_LARGEST = float(np.finfo(np.float32).max)
+
+_LINE_END = re.compile(rb"[\r\n]")
+_DECORATION = str.maketrans(dict.fromkeys("()[]{}<>\"'\ufeff", " "))
+_SEPARATORS = ",;| \t"
+_NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
+_FIELD = re.compile(rf"(?:(\w[\w .-]*+)[:=][ \t]*)?({_NUMBER})(?:[{_SEPARATORS}]+|\Z)")
+_PLAIN_FIELD = re.compile(rf"()({_NUMBER})(?:[{_SEPARATORS}]+|\Z)")
+_HEADING = re.compile(r"[^\W\d][\w.-]*(?: ?[,;\t] ?[^\W\d][\w.-]*)+")
+
+
+class Sample(NamedTuple):
+    names: tuple[str, ...]
+    """Empty for a value that has none."""
+    values: list[float]
+
+
+def parse_line(line: bytes) -> Sample | None:
+    """Numbers, or `name:number` pairs. None for any other line."""
+    text = _text(line)
+    names, values, position = [], [], 0
+    while position < len(text):
+        field = _PLAIN_FIELD.match(text, position) or _FIELD.match(text, position)
+        if field is None or abs(value := float(field[2])) > _LARGEST:
+            return None
+        names.append((field[1] or "").strip())
+        values.append(value)
+        position = field.end()
+    return Sample(tuple(names), values) if values else None
+
+
+def split_lines(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
+    """The lines that each chunk completes, without blank ones. An endless one is cut short."""
+    unfinished = b""
+    for chunk in chunks:
+        *lines, unfinished = _LINE_END.split(unfinished + chunk)
+        if len(unfinished) > _MAX_LINE_BYTES:
+            lines.append(b"\0")
+            unfinished = b"\0"  # keeps its tail from passing for a sample
+        yield [line for line in lines if line.strip()]
+    if unfinished.strip():
+        yield [unfinished]
+
+
+class TextSignal:
+    """One sample a line. The first lines that agree set the columns, and the rest must match.
+
+    So a banner, or the half line that was under way when the port opened, does no harm.
+    """
+
+    def __init__(self, chunks: Iterable[bytes], name: str) -> None:
+        self._name = name
+        self._received = 0
+        self._batches = split_lines(map(self._counted, chunks))
+        opening, self._layout = self._read_opening()
+        self._skipped = next(n for n, line in enumerate(opening) if self._values(line))
+        self._opening = opening[self._skipped :]
+        self.columns = self._column_names(opening[self._skipped - 1] if self._skipped else b"")
+        if self._skipped:
+            log.info("%s: samples start at line %d", name, self._skipped + 1)
+
+    def samples(self) -> Iterator[Array]:
+        """Samples × columns, as soon as they arrive."""
+        faults, number = Faults(), self._skipped
+        for batch in chain([self._opening], self._batches):
+            rows = []
+            for line in batch:
+                number += 1
+                if values := self._values(line):
+                    rows.append(values)
+                else:
+                    faults.report(
+                        "skipped garbled line %d of %s: %.40r", number, self._name, _text(line)
+                    )
+            if rows:
+                yield np.array(rows, np.float32)
+
+    def _counted(self, chunk: bytes) -> bytes:
+        self._received += len(chunk)
+        return chunk
+
+    def _values(self, line: bytes) -> list[float] | None:
+        sample = parse_line(line)
+        return sample.values if sample and sample.names == self._layout else None
+
+    def _read_opening(self) -> tuple[list[bytes], tuple[str, ...]]:
+        opening: list[bytes] = []
+        layouts: Counter[tuple[str, ...]] = Counter()
+        for batch in self._batches:
+            opening += batch
+            for line in batch:
+                if sample := parse_line(line):
+                    layouts[sample.names] += 1
+                    if layouts[sample.names] == _AGREEING_LINES:
+                        return opening, sample.names
+            if self._received > _MAX_OPENING_BYTES:
+                layouts.clear()
+                break
+        if not layouts:
+            example = f" (the last was {_text(opening[-1])!r:.40})" if opening else ""
+            raise DataError(
+                f"{self._name} gave no lines of numbers{example}.\n"
+                "Print one sample a line, such as 512,498. For a serial port, check --baud."
+            )
+        return opening, max(layouts, key=lambda names: (layouts[names], len(names)))
+
+    def _column_names(self, line_before: bytes) -> tuple[str, ...]:
+        names = self._layout
+        if not any(names) and _HEADING.fullmatch(heading := _text(line_before)):
+            names = tuple(re.split(r" ?[,;\t] ?", heading))
+        named = all(names) and len(set(names)) == len(names) == len(self._layout)
+        return names if named else numbered_channels(len(self._layout))
+
+
+def _text(line: bytes) -> str:
+    return line.decode(errors="replace").translate(_DECORATION).strip(_SEPARATORS)
