@@ -8,6 +8,7 @@ from emgctl.datasets.dataset import Dataset, Recordings, Request
 from emgctl.datasets.khushaba_fingers import KHUSHABA_FINGERS
 from emgctl.datasets.longterm_armband import LONGTERM_ARMBAND
 from emgctl.datasets.myo_readings import MYO_READINGS
+from emgctl.datasets.ninapro_db6 import NINAPRO_DB6
 from emgctl.datasets.synthetic import SYNTHETIC
 from emgctl.datasets.synthetic_wrist import SYNTHETIC_WRIST
 from emgctl.datasets.uci_gestures import UCI_GESTURES
@@ -22,6 +23,7 @@ DATASETS: dict[str, Dataset] = {
     "synthetic-wrist": SYNTHETIC_WRIST,
     "uci-gestures": UCI_GESTURES,
     "khushaba-fingers": KHUSHABA_FINGERS,
+    "ninapro-db6": NINAPRO_DB6,
     "longterm-armband": LONGTERM_ARMBAND,
     "myo-readings": MYO_READINGS,
     "wrist-angle": WRIST_ANGLE,

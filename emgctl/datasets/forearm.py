@@ -72,13 +72,13 @@ class Forearm:
         noise: np.random.Generator,
         *,
         wobble: float,
-        hum_gain: float = 1,
+        hum_mv: float = 0,
     ) -> None:
         anatomy, donning = rig.random("anatomy", subject), rig.random("donning", subject, session)
         self._rate, self._wobble = rig.rate, wobble
         self._kernels = _spectral_kernels(anatomy.uniform(50, 130, len(MUSCLES)), rig.rate)
         self._pickup = _pickup(anatomy, donning, rig.channels)
-        self._hum_mv = hum_gain * _NOISE_MV * donning.lognormal(0, 0.25, rig.channels)
+        self._hum_mv = hum_mv * donning.lognormal(0, 0.25, rig.channels)
         self._drive_noise, self._effort_noise, self._skin_noise = noise.spawn(3)
         self._tail = self._drive(_KERNEL_TAPS)
         self._knots = np.empty((0, len(MUSCLES)))

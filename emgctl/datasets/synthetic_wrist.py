@@ -18,7 +18,7 @@ _EXTENSORS = synergy(radial_extensor=0.9, ulnar_extensor=0.8, finger_extensor=0.
 _POSTURAL_TONE = 0.06
 _FOLLOWING_SECONDS = 0.3
 _STIFFENING = 0.9
-_HUM_GAIN = 5
+_HUM_MV = 0.06
 _STEPS = 12
 _INTERVALS = 7
 
@@ -58,7 +58,7 @@ class SimulatedWrist:
         """The comfortable range in degrees: extension, which is negative, then flexion."""
         self._synergies = np.array([_FLEXORS, _EXTENSORS]) * build.lognormal(0, 0.2, len(MUSCLES))
         noise = settings.random(use, subject, take)
-        self._forearm = Forearm(settings, subject, 1, noise, wobble=0.3, hum_gain=_HUM_GAIN)
+        self._forearm = Forearm(settings, subject, 1, noise, wobble=0.3, hum_mv=_HUM_MV)
         kernel = np.hanning(round(_FOLLOWING_SECONDS * settings.rate))
         self._following = kernel / kernel.sum()
         self._intended = np.zeros(len(kernel))
