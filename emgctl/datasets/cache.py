@@ -1,13 +1,11 @@
 """Where downloads and parsed tables are kept. Any of it can be deleted at any time."""
 
 import hashlib
-import json
 import logging
 import os
 import sys
 import zipfile
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -40,7 +38,7 @@ class CachedTables:
         places = [(str(paths[member.path]), member.entries) for member in members]
         states = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(os.stat, sorted(paths))]
         self._path = cache_folder() / "parsed" / name / f"{_digest(places)}.npz"
-        self._stamp = _digest([__version__, asdict(form), places, states])
+        self._stamp = _digest([__version__, form, places, states])
 
     def load(self) -> list[Table] | None:
         """None if the entry is absent, stale, or fails the checksums that NPZ has."""
@@ -71,7 +69,7 @@ class CachedTables:
 
 
 def _digest(facts: object) -> str:
-    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
+    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:24]
 
 
 @cache

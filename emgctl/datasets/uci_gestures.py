@@ -16,7 +16,7 @@ LAYOUT = Layout(
     "01/1_raw_data_13-12_22.03.16.txt",
     ["https://archive.ics.uci.edu/static/public/481/emg+data+for+gestures.zip"],
 )
-_FORMAT = Format(10, "\t", clocked=True, labels=tuple(range(8)))
+_FORMAT = Format(9, b"\t", clocked=True, labels=tuple(range(8)))
 _NAMES = ("rest", "fist", "flexion", "extension", "radial", "ulnar", "extended palm")
 
 
