@@ -1,8 +1,9 @@
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from emgctl.artefacts.atomic import check_output, write_text
+from emgctl.artefacts.atomic import check_output, is_standard, write_text
 from emgctl.cli.options import Inputs, Json
 from emgctl.cli.scores import (
     TextOutput,
@@ -49,6 +50,10 @@ def run(
     ] = False,
     as_json: Json = False,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV, a row to an input or group.")] = False,
+    report: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also write one HTML page with tables, figures and commands."),
+    ] = None,
     output: TextOutput = None,
 ) -> None:
     """Class decisions are scored for accuracy, steadiness, latency, calibration and rejection;
@@ -59,12 +64,15 @@ def run(
     Examples:
         emgctl predict model.h5 test.h5 | emgctl evaluate --by subject
         emgctl evaluate raw.h5 filtered.h5 --metric accuracy,jitter,latency_ms
-        emgctl evaluate fold*.h5 --summary
+        emgctl evaluate fold*.h5 --summary --report folds.html
     """
     groups, wanted = groupings(by, GROUPINGS), comma_list(metric, "--metric")
     if as_json and as_csv:
         raise UsageError("give --json or --csv, not both")
-    check_output(output, binary=False)
+    if report is not None and is_standard(report):
+        raise UsageError("--report takes a file, such as report.html")
+    for path in (output, report):
+        check_output(path, binary=False)
     results = evaluate(read_inputs(sources, "predictions", "trajectory"), groups)
     metrics = choose_metrics(wanted, [result.scores for result in results])
     if as_json:
@@ -76,4 +84,8 @@ def run(
         text = format_csv([list(records[0]), *(list(record.values()) for record in records)])
     else:
         text = format_tables(score_tables(results, groups, metrics, summary=summary))
+    if report is not None:
+        from emgctl.plots.report import report_page  # matplotlib is slow to load
+
+        write_text(report, report_page(results, groups, metrics, summary=summary))
     write_text(output, text)

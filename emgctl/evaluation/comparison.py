@@ -10,7 +10,7 @@ import numpy as np
 from emgctl.artefacts.artefact import Artefact
 from emgctl.artefacts.ids import format_ids
 from emgctl.errors import DataError
-from emgctl.evaluation.groups import group_column
+from emgctl.evaluation.groups import varying_grouping
 from emgctl.evaluation.metrics import UNDEFINED, Summary, format_value, heading, value_of
 from emgctl.evaluation.results import Result
 from emgctl.evaluation.statistics import paired_tests, repeated_measures_anova
@@ -25,11 +25,8 @@ _FEWEST_FOR_WILCOXON = 6  # with five pairs, its smallest p is 2 / 2⁵
 
 def natural_pairing(artefacts: Sequence[Artefact]) -> str:
     """The most independent unit of which an input has several."""
-    for grouping in ("subject", "session", "run", "trial"):
-        for artefact in artefacts:
-            rows = artefact.rows(grouping, "recording", "fold", "time")
-            if len(np.unique(group_column(artefact.header, rows, grouping))) > 1:
-                return grouping
+    if grouping := varying_grouping(artefacts, ("subject", "session", "run", "trial")):
+        return grouping
     raise DataError(
         "the inputs hold one subject, session, run and trial, and windows overlap too much to "
         "pair.\nGive predictions for several, or see them side by side with 'emgctl evaluate'."

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from emgctl.arrays import Array, Columns, runs
+from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.blocks import UNLABELLED
 from emgctl.artefacts.header import Header
 from emgctl.artefacts.ids import Id, as_id, as_ids, sorted_ids
 from emgctl.errors import DataError
@@ -39,6 +41,22 @@ def group_column(header: Header, rows: Columns, grouping: str) -> Array:
     if header.kind == "trajectory":
         return np.unique(rows["recording"], return_inverse=True)[1] + 1
     return rows.get("fold", np.zeros(len(rows["time"]), int)) + 1
+
+
+def varying_grouping(artefacts: Sequence[Artefact], groupings: Sequence[str]) -> str | None:
+    """The first of `groupings` that divides any of the artefacts."""
+    for grouping in groupings:
+        for artefact in artefacts:
+            rows = artefact.rows(grouping, "recording", "fold", "time")
+            if len(np.unique(group_column(artefact.header, rows, grouping))) > 1:
+                return grouping
+    return None
+
+
+def group_title(header: Header, grouping: str, value: Id) -> Id:
+    if grouping != "class":
+        return value
+    return "unlabelled" if value == UNLABELLED else header.class_name(int(value))
 
 
 def grouped(columns: Sequence[Array]) -> Iterator[tuple[tuple[Id, ...], Array]]:

@@ -8,20 +8,16 @@ import numpy as np
 
 from emgctl.artefacts.classes import name_key
 from emgctl.errors import unknown_name
+from emgctl.evaluation.glossary import GLOSSARY
 from emgctl.evaluation.groups import GROUPINGS
-from emgctl.evaluation.scorers import Scores
+from emgctl.evaluation.scorers import IN_TARGET_UNITS, Scores
 
 PARTS = {"per_class": "class", "per_target": "target", "per_score": "score"}
 """The keys that hold scores of their own for each class, target or uncertainty score."""
-RATES = (
-    *("accuracy", "balanced_accuracy", "f1_micro", "f1_macro", "precision", "recall", "f1"),
-    *("active_error", "jitter", "true_jitter", "ece", "tar", "trr", "rr", "nap", "aurc"),
-    *("hit_rate", "finished"),
-)
-"""Fractions, which tables for people show as percentages."""
 UNDEFINED = "-"
 
 _MAIN_METRICS = ("accuracy", "rmse", "r2", "tracking_error", "travel", "jitter", "smoothness")
+_COUNTS = ("n", "transitions", "missed_transitions", "runs")
 _NOT_METRICS = (*GROUPINGS, "id", "leakage")
 
 
@@ -98,8 +94,27 @@ def summarise(scores: Sequence[Scores], metric: str) -> Summary:
     return Summary.of(value_of(entry, metric) for entry in scores)
 
 
+def meanings(scores: Sequence[Scores]) -> dict[str, str]:
+    """Of every metric that these scores define."""
+    defined = {
+        _base(metric)
+        for metric in own_metrics(scores) + part_metrics(scores)
+        if summarise(scores, metric).count
+    }
+    return {name: term.meaning for name, term in GLOSSARY.items() if name in defined}
+
+
 def is_rate(metric: str) -> bool:
-    return _base(metric) in RATES
+    return _unit(metric) == "%"
+
+
+def unit_of(metric: str, scores: Scores) -> str:
+    """As shown to people, so a rate is in percent."""
+    base, _, name = metric.partition(":")
+    targets = scores.get("per_target", {})
+    if targets and base in IN_TARGET_UNITS:
+        return str(targets.get(name, next(iter(targets.values())))["unit"])
+    return _unit(metric)
 
 
 def heading(metric: str) -> str:
@@ -107,22 +122,31 @@ def heading(metric: str) -> str:
 
 
 def format_value(metric: str, value: float | Summary | None) -> str:
-    if isinstance(value, Summary):
-        error = "" if value.standard_error is None else format_value(metric, value.standard_error)
-        return format_value(metric, value.mean) + (error and f" ± {error}")
-    if value is None:
+    """A standard error has as many decimals as its mean."""
+    if not isinstance(value, Summary):
+        value = Summary(value, None, 1)
+    if value.mean is None:
         return UNDEFINED
-    if isinstance(value, bool):
-        return "yes" if value else "no"
+    figures = [value.mean] if value.standard_error is None else [value.mean, value.standard_error]
+    style = _style(metric, figures)
+    return " ± ".join(format(100 * x if is_rate(metric) else x, style) for x in figures)
+
+
+def _style(metric: str, figures: list[float]) -> str:
     if is_rate(metric):
-        return f"{100 * value:.2f}"
-    if isinstance(value, int):
-        return str(value)
-    if _base(metric).endswith("_ms"):
-        return f"{value:.0f}"
-    if _base(metric) in ("n", "transitions", "missed_transitions"):
-        return f"{value:.1f}"
-    return f"{value:.3f}" if value == 0 or 0.01 <= abs(value) < 1e6 else f"{value:.3g}"
+        return "z.2f"
+    if _base(metric) in _COUNTS:
+        return "z.0f" if all(figure % 1 == 0 for figure in figures) else "z.1f"
+    if _unit(metric) == "ms":
+        return "z.0f"
+    size = max(map(abs, figures))
+    if size == 0 or 0.01 <= size < 1000:
+        return "z.3f"
+    return ".0f" if 1000 <= size < 1e9 else ".3g"
+
+
+def _unit(metric: str) -> str:
+    return GLOSSARY[_base(metric)].unit
 
 
 def _base(metric: str) -> str:

@@ -19,7 +19,7 @@ from emgctl.evaluation.rejection import rejection_rates, reliability
 Scores = dict[str, Any]
 Index = Array | slice
 
-_IN_TARGET_UNITS = ("rmse", "mae", "smoothness")
+IN_TARGET_UNITS = ("rmse", "mae", "smoothness")
 
 
 class ClassScorer:
@@ -127,7 +127,7 @@ class TargetScorer:
         parts = [self._scores(take(outcomes, index)) for outcomes in self._outcomes]
         scores = {name: mean_of_defined(part[name] for part in parts) for name in parts[0]}
         if len(set(self._header.target_units)) > 1:
-            scores |= dict.fromkeys(_IN_TARGET_UNITS)
+            scores |= dict.fromkeys(IN_TARGET_UNITS)
         flags = {name: self.rows[name][index] for name in ("accepted", "seen") if name in self.rows}
         scores["n"] = int(np.isfinite(self.rows["target"][index]).any(axis=1).sum())
         if "accepted" in flags:

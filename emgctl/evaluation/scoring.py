@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from emgctl.arrays import Columns, take
-from emgctl.artefacts.blocks import UNLABELLED
 from emgctl.artefacts.header import Header
-from emgctl.evaluation.groups import group_column, grouped
+from emgctl.evaluation.groups import group_column, group_title, grouped
 from emgctl.evaluation.scorers import ClassScorer, Index, Scores, TargetScorer, leakage
+from emgctl.evaluation.trajectories import trajectory_scores
 
 
 class _TrajectoryScorer:
@@ -14,8 +14,6 @@ class _TrajectoryScorer:
         self._header, self.rows = header, rows
 
     def __call__(self, index: Index) -> Scores:
-        from emgctl.evaluation.trajectories import trajectory_scores
-
         rows = take(self.rows, index)
         return trajectory_scores(self._header, rows) | {"leakage": leakage(rows)}
 
@@ -27,9 +25,8 @@ def score(header: Header, rows: Columns, by: Sequence[str] = ()) -> Scores:
     if by:
         scores["groups"] = []
         for ids, index in grouped([group_column(header, scorer.rows, name) for name in by]):
-            group = dict(zip(by, ids, strict=True))
-            if "class" in group:
-                group["class"] = _class_title(header, int(group["class"]))
+            named = zip(by, ids, strict=True)
+            group = {name: group_title(header, name, value) for name, value in named}
             scores["groups"].append(group | scorer(index))
     return scores
 
@@ -38,7 +35,3 @@ def _scorer(header: Header, rows: Columns) -> ClassScorer | TargetScorer | _Traj
     if header.kind == "trajectory":
         return _TrajectoryScorer(header, rows)
     return TargetScorer(header, rows) if header.is_regression else ClassScorer(header, rows)
-
-
-def _class_title(header: Header, class_id: int) -> str:
-    return "unlabelled" if class_id == UNLABELLED else header.class_name(class_id)

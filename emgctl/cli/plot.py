@@ -1,0 +1,84 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from emgctl.artefacts.atomic import atomic_path, check_output
+from emgctl.cli.options import Inputs
+from emgctl.cli.scores import read_inputs
+from emgctl.durations import Duration
+from emgctl.errors import UsageError, unknown_name
+from emgctl.evaluation.groups import GROUPINGS
+from emgctl.evaluation.results import require_alike, short_titles
+from emgctl.plots.request import Request
+from emgctl.plots.views import FORMATS, VIEWS, choose_view
+
+
+def run(
+    sources: Inputs = None,
+    view: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="What to draw, if not the first that suits the input.",
+            autocompletion=lambda: list(VIEWS),
+        ),
+    ] = None,
+    start: Annotated[
+        str | None, Option(metavar="DURATION", help="Begin at this time on the axis.")
+    ] = None,
+    duration: Annotated[str | None, Option(metavar="DURATION", help="Show this much.")] = None,
+    channels: Annotated[
+        str | None, Option(metavar="LIST", help="Draw these channels, by number or name.")
+    ] = None,
+    by: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help=f"The groups of the scores and projection views: {', '.join(GROUPINGS)}.",
+            autocompletion=lambda: GROUPINGS,
+        ),
+    ] = None,
+    metric: Annotated[
+        str | None, Option(metavar="NAME", help="The score of the scores view, as in evaluate.")
+    ] = None,
+    model: Annotated[
+        Path | None, Option(metavar="FILE", help="The autoencoder of the reconstruction view.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf; else PNG on stdout."),
+    ] = None,
+) -> None:
+    """Recordings and windows have the views signal, spectrum and reconstruction; features,
+    projection and correlation; models, training; class predictions, decisions, confusion and risk;
+    continuous ones, tracking; a rover, path; a hand, joints. Predictions and trajectories also have
+    scores. Several inputs are drawn together. A view over time shows the input's first subject and
+    session, so choose another with select.
+
+    Examples:
+        emgctl select all.h5 --subject 3 | emgctl plot --duration 30s -o signal.png
+        emgctl plot raw.h5 filtered.h5 -o decisions.svg
+        emgctl plot lda.h5 cnn.h5 --view scores --by session -o days.pdf
+    """
+    image_format = (output.suffix[1:].lower() if output else "") or "png"
+    if image_format not in FORMATS:
+        raise UsageError(f"cannot draw a .{image_format} file: end -o in .png, .svg or .pdf")
+    if view is not None and view not in VIEWS:
+        raise unknown_name("view", view, VIEWS)
+    if by is not None and by not in GROUPINGS:
+        raise unknown_name("--by", by, GROUPINGS)
+    begin = None if start is None else Duration.parse(start, "--start", allow_zero=True)
+    length = None if duration is None else Duration.parse(duration, "--duration")
+    check_output(output)
+    artefacts = read_inputs(sources)
+    require_alike(artefacts)
+    inputs = dict(zip(short_titles(artefacts), artefacts, strict=True))
+    request = Request(inputs, begin, length, channels, by, metric, model)
+    draw = choose_view(view, request).load()
+
+    from emgctl.plots.rendering import render  # matplotlib is slow to load
+
+    image = render(draw, request, image_format)
+    with atomic_path(output) as path:
+        path.write_bytes(image)

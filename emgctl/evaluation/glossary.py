@@ -1,0 +1,53 @@
+"""Every metric, with its unit and its meaning in a line."""
+
+from typing import NamedTuple
+
+
+class Term(NamedTuple):
+    unit: str
+    """As people see it: JSON and CSV hold as a fraction what is shown in %."""
+    meaning: str
+
+
+GLOSSARY = {
+    "n": Term("", "Rows scored. Predictions without a label or target are not."),
+    "accuracy": Term("%", "Decisions that equal their label, whether rejected or not."),
+    "balanced_accuracy": Term("%", "Recall, averaged over the classes that occur."),
+    "f1_micro": Term("%", "F1 of all decisions pooled, which equals the accuracy."),
+    "f1_macro": Term("%", "F1, averaged over the classes that occur or are decided on."),
+    "precision": Term("%", "Of the decisions for a class, those that are right."),
+    "recall": Term("%", "Of the rows of a class, those that are decided rightly."),
+    "f1": Term("%", "The harmonic mean of precision and recall."),
+    "active_error": Term("%", "Of the decisions that move the hand, those that are wrong."),
+    "jitter": Term("%", "Steps within a recording at which the decision changes."),
+    "true_jitter": Term("%", "Steps at which the label changes: a perfect decoder's jitter."),
+    "latency_ms": Term("ms", "From a new label's first row to the first of three right in a row."),
+    "transitions": Term("", "Changes of label within a recording."),
+    "missed_transitions": Term("", "Changes of label that were never followed; not in latency."),
+    "ece": Term("%", "Expected calibration error: the gap between confidence and accuracy."),
+    "tar": Term("%", "True acceptance rate: of the accepted decisions, those that are right."),
+    "trr": Term("%", "True rejection rate: of the rejected decisions, those that were wrong."),
+    "rr": Term("%", "Rejection rate: of all decisions, those that are rejected."),
+    "auroc": Term("", "The chance that a wrong decision is more uncertain than a right one."),
+    "nap": Term("%", "Average precision at finding errors, from the worst ranking to the best."),
+    "aurc": Term("%", "Area under the curve of risk against coverage. Lower is better."),
+    "rmse": Term("", "Root mean squared error, in the target's unit."),
+    "mae": Term("", "Mean absolute error, in the target's unit."),
+    "r2": Term("", "The share of the target's variance that the predictions explain."),
+    "hit_rate": Term("%", "Predictions that lie in their target's interval, one of seven."),
+    "smoothness": Term(
+        "1/m",  # a rover's; that of predictions is in their target's unit
+        "Mean absolute step of the prediction, or of a rover's curvature. Lower is smoother, "
+        "but a frozen output scores 0.",
+    ),
+    "lag_ms": Term("ms", "How far the prediction trails the target."),
+    "runs": Term("", "Simulated runs."),
+    "finished": Term("%", "Runs that reached the end of the path."),
+    "completion_time": Term("s", "Seconds to the end of the path, of the runs that reached it."),
+    "tracking_error": Term("m", "Mean distance from the path, in metres."),
+    "duration": Term("s", "Seconds simulated."),
+    "travel": Term("°", "Degrees turned by all joints together."),
+    "true_travel": Term("°", "The travel of a hand that follows the labels."),
+    "jerk": Term("°/s³", "Root mean squared jerk of the joints, in degrees per second cubed."),
+    "distance": Term("°", "Mean degrees between the joints and those of the true replay."),
+}

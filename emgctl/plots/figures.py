@@ -1,0 +1,119 @@
+"""The look that all figures share: a page wide, and readable without full colour vision."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+WIDTH = 7.2
+"""Inches: two columns of a journal."""
+# Okabe and Ito's palette, with its yellow darkened to show on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222", "#A6A018")
+INK, GREY, PALE = "#222222", "#8C8C8C", "#DCDCDC"
+STYLE: dict[str, Any] = {
+    "font.size": 8.5,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "text.parse_math": False,  # a $ in a name is a dollar sign
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.7,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#EBEBEB",
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "figure.constrained_layout.h_pad": 0.06,
+    "figure.constrained_layout.w_pad": 0.08,
+    "savefig.dpi": 200,
+    "agg.path.chunksize": 10_000,
+    "pdf.fonttype": 42,  # TrueType, which publishers ask for
+    "svg.fonttype": "none",
+    "svg.hashsalt": "emgctl",
+}
+
+_MARKERS = "os^DvP*X<>h"
+_DASHES = ("-", "--", "-.", ":")
+_LONGEST_NAME = 28
+_MOST_IN_LEGEND = 24
+
+
+def stacked(heights: Sequence[float]) -> tuple[Figure, list[Axes]]:
+    """Panels of these heights in inches, one above another, with one x axis."""
+    figure = Figure((WIDTH, sum(heights) + 0.3 * len(heights) + 0.7))
+    panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
+    figure.align_ylabels()
+    return figure, list(panels[:, 0])
+
+
+def tiled(count: int, aspect: float, *, shared: bool = False) -> tuple[Figure, list[Axes]]:
+    """Panels two abreast, each `aspect` times as high as it is wide."""
+    columns = min(count, 2)
+    rows, width = math.ceil(count / columns), WIDTH if count > 1 else 0.72 * WIDTH
+    figure = Figure((width, rows * aspect * width / columns + 0.4))
+    panels = [figure.add_subplot(rows, columns, 1)]
+    for place in range(2, count + 1):
+        like = panels[0] if shared else None
+        panels.append(figure.add_subplot(rows, columns, place, sharex=like, sharey=like))
+    return figure, panels
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
+
+
+def dashes(index: int) -> str:
+    return _DASHES[index % len(_DASHES)]
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Dashes take over when the colours run out."""
+    return {"color": colour(index), "linestyle": dashes(index // len(COLOURS))}
+
+
+def shown(name: object, most: int = _LONGEST_NAME) -> str:
+    """A user's text, cut to fit, without the control characters that would break an SVG."""
+    text = "".join(character if character.isprintable() else " " for character in str(name))
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def with_unit(quantity: str, unit: str) -> str:
+    return f"{shown(quantity)} ({shown(unit)})" if unit else shown(quantity)
+
+
+def add_legend(figure: Figure, entries: dict[str, Artist]) -> None:
+    """Below the panels, where it hides nothing. Too many entries would tell none apart."""
+    if not 0 < len(entries) <= _MOST_IN_LEGEND:
+        return
+    names = [shown(name) for name in entries]
+    fitting = max(1, int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, names)))))
+    rows = math.ceil(len(names) / fitting)
+    figure.set_figheight(figure.get_figheight() + 0.18 * rows)
+    legend = figure.legend(
+        entries.values(),
+        ["name"] * len(names),
+        loc="outside lower center",
+        ncols=math.ceil(len(names) / rows),
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)  # only now, since matplotlib leaves out names that start with _
+
+
+def name_ticks(axis: Any, names: Sequence[object], most: int = 40) -> None:
+    """Names at 0, 1, 2…, thinned to `most`, and slanted along the x axis if they would collide."""
+    every = math.ceil(len(names) / most) or 1
+    labels = [shown(name) for name in names[::every]]
+    room = 9 * axis.axes.get_position().width * axis.figure.get_figwidth()
+    crowded = axis.axis_name == "x" and len(labels) * max(map(len, labels), default=0) > room
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axis.set_ticks(range(0, len(names), every), labels, **slant)

@@ -1,0 +1,110 @@
+"""Views of continuous predictions, and of the robots that predictions moved."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from emgctl.arrays import Array, Columns, take
+from emgctl.artefacts.artefact import recording_runs
+from emgctl.artefacts.columns import OF_RECORDING
+from emgctl.errors import DataError
+from emgctl.plots import figures
+from emgctl.plots.request import Request
+from emgctl.plots.timeline import Timeline, row_timeline
+
+_JOINTS_SHOWN = 4
+_MOST_TARGETS = 24
+
+
+def tracking(request: Request) -> Figure:
+    header = request.first.header
+    for _, artefact in request:
+        if artefact.header.targets != header.targets:
+            raise DataError(f"{artefact.name} has other targets than {request.first.name}")
+    wanted = ("time", "prediction", "target", *OF_RECORDING)
+    timelines = {title: row_timeline(a.header, a.rows(*wanted), request) for title, a in request}
+    labels = map(figures.with_unit, header.targets[:_MOST_TARGETS], header.target_units)
+    return _against_truth(timelines, "prediction", "target", dict(enumerate(labels)))
+
+
+def joints(request: Request) -> Figure:
+    timelines = {}
+    for title, artefact in request:
+        rows = artefact.rows()
+        hands = rows.get("input", np.full(artefact.row_count, title))
+        for hand in dict.fromkeys(hands.tolist()):
+            name = f"{title}: {hand}" if "input" in rows and len(request) > 1 else str(hand)
+            timelines[name] = row_timeline(artefact.header, take(rows, hands == hand), request)
+    names = request.first.header.details["simulation"]["joints"]
+    angles = next(iter(timelines.values())).rows["joints"]
+    if any(timeline.rows["joints"].shape[1] != len(names) for timeline in timelines.values()):
+        raise DataError("these are trajectories of different hands: draw them in turn")
+    labels = {joint: figures.with_unit(names[joint], "°") for joint in _most_telling(angles)}
+    return _against_truth(timelines, "joints", "true_joints", labels)
+
+
+def paths(request: Request) -> Figure:
+    figure, panels = figures.tiled(len(request), 0.75, shared=True)
+    keys: dict[str, Artist] = {}
+    for panel, (title, artefact) in zip(panels, request, strict=True):
+        rows = artefact.rows()
+        if "path" in artefact.header.constants:
+            path = artefact.header.constants["path"].T
+            (keys["path"],) = panel.plot(*path, color=figures.PALE, linewidth=5)
+        starts, stops = recording_runs(rows)
+        for start, stop in zip(starts, stops, strict=True):
+            keys |= _draw_run(panel, take(rows, slice(start, stop)), max(0.4, len(starts) ** -0.3))
+        panel.set(xlabel="x (m)", ylabel="y (m)", title=figures.shown(title), aspect="equal")
+        panel.grid()
+    figures.add_legend(figure, keys)
+    return figure
+
+
+def _against_truth(
+    timelines: dict[str, Timeline], decoded: str, true: str, labels: dict[int, str]
+) -> Figure:
+    """A panel for each of the labelled columns, in which all inputs lie over their truth."""
+    figure, panels = figures.stacked([max(2.4 / len(labels), 1.1)] * len(labels))
+    truths: dict[str, Artist] = {}
+    keys: dict[str, Artist] = {}
+    for panel, (column, label) in zip(panels, labels.items(), strict=True):
+        for place, (title, timeline) in enumerate(timelines.items()):
+            if true in timeline.rows and np.isfinite(timeline.rows[true][:, column]).any():
+                line = timeline.line(timeline.rows[true][:, column])
+                (truths["true"],) = panel.plot(*line, color="#C4C4C4", linewidth=2.8, zorder=1)
+            line = timeline.line(timeline.rows[decoded][:, column])
+            (keys[title],) = panel.plot(*line, linewidth=0.9, **figures.line_style(place))
+        panel.set_ylabel(label)
+    longest = max(timelines.values(), key=lambda timeline: timeline.rows["time"][-1])
+    panels[0].set_title(longest.caption)
+    longest.mark(panels)
+    figures.add_legend(figure, truths | keys)
+    return figure
+
+
+def _most_telling(angles: Array) -> list[int]:
+    """Joints that move much, and unlike each other: fingers that close together count once."""
+    unexplained, chosen = angles - angles.mean(axis=0, dtype=np.float64), []
+    enough = 1e-3 * np.linalg.norm(unexplained)
+    for _ in range(_JOINTS_SHOWN):
+        sizes = np.linalg.norm(unexplained, axis=0)
+        if sizes.max() <= enough:
+            break
+        chosen.append(int(sizes.argmax()))
+        direction = unexplained[:, chosen[-1]] / sizes.max()
+        unexplained = unexplained - np.outer(direction, direction @ unexplained)
+    return sorted(chosen) or [0]
+
+
+def _draw_run(panel: Axes, run: Columns, opacity: float) -> dict[str, Artist]:
+    keys: dict[str, Artist] = {}
+    if "true_x" in run:
+        truth = run["true_x"], run["true_y"]
+        (keys["driven by the targets"],) = panel.plot(*truth, "--", color=figures.GREY, zorder=1)
+    x, y = run["x"], run["y"]
+    (keys["rover"],) = panel.plot(x, y, color=figures.colour(0), linewidth=0.9, alpha=opacity)
+    (keys["start"],) = panel.plot(x[0], y[0], "o", color=figures.INK)
+    if "finished" in run and not run["finished"][-1]:
+        (keys["did not finish"],) = panel.plot(x[-1], y[-1], "X", color=figures.colour(1), ms=6)
+    return keys

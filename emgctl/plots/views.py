@@ -1,0 +1,101 @@
+"""The registry of views. Each is a function from a `Request` to a figure."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+from emgctl.errors import DataError, UsageError
+from emgctl.evaluation.results import subject_matter
+from emgctl.plots.request import Request
+
+FORMATS = ("png", "svg", "pdf")
+
+
+class View(NamedTuple):
+    location: str
+    """`module:function` in this package."""
+    summary: str
+    draws: tuple[str, ...]
+    """What `subject_matter` may say of its inputs."""
+    options: tuple[str, ...] = ()
+    most_inputs: int = 8
+
+    def load(self) -> Callable[[Request], Any]:
+        module, _, name = self.location.partition(":")
+        return getattr(importlib.import_module(f"emgctl.plots.{module}"), name)
+
+
+_SIGNALS, _FEATURES, _MODELS = ("signals",), ("features",), ("models",)
+_CLASSES, _TARGETS = ("class predictions",), ("continuous predictions",)
+_ROVER, _HAND = ("rover trajectories",), ("hand trajectories",)
+_SPAN = ("start", "duration")
+
+# The first view that draws a kind of input is its default.
+VIEWS = {
+    "signal": View(
+        "signals:signal",
+        "Each channel over time, with the labels",
+        _SIGNALS,
+        (*_SPAN, "channels"),
+        1,
+    ),
+    "spectrum": View("signals:spectrum", "Power against frequency", _SIGNALS, ("channels",)),
+    "reconstruction": View(
+        "reconstruction:reconstruction",
+        "A window and an autoencoder's copy of it",
+        _SIGNALS,
+        ("model", "start", "channels"),
+        1,
+    ),
+    "projection": View(
+        "features:projection", "The first two principal components", _FEATURES, ("by",), 1
+    ),
+    "correlation": View(
+        "features:correlation", "Rank correlation of every two features", _FEATURES, (), 1
+    ),
+    "training": View("training:curves", "Loss and validation score by epoch", _MODELS),
+    "decisions": View(
+        "decisions:decisions", "Decisions over time against the labels", _CLASSES, _SPAN
+    ),
+    "confusion": View("decisions:confusion", "What each class was decided to be", _CLASSES),
+    "risk": View("decisions:risk", "Errors left as the least sure decisions go", _CLASSES),
+    "tracking": View(
+        "movement:tracking", "Predictions over time against the targets", _TARGETS, _SPAN
+    ),
+    "path": View("movement:paths", "Where the rover went", _ROVER),
+    "joints": View("movement:joints", "The joints that move most, over time", _HAND, _SPAN),
+    "scores": View(
+        "scores:scores",
+        "A score for each session, subject or other group",
+        (*_CLASSES, *_TARGETS, *_ROVER, *_HAND),
+        ("by", "metric"),
+    ),
+}
+
+
+def views_of(matter: str) -> list[str]:
+    return [name for name, view in VIEWS.items() if matter in view.draws]
+
+
+def choose_view(name: str | None, request: Request) -> View:
+    """The view asked for, or the input's default, once it is known to suit the request."""
+    matter = subject_matter(request.first.header)
+    suitable = views_of(matter)
+    name = name or next(iter(suitable), "any")
+    if name not in suitable:
+        raise DataError(
+            f"{request.first.name} holds {matter}, which the {name} view cannot draw. "
+            f"Its views: {', '.join(suitable) or 'none'}."
+        )
+    view = VIEWS[name]
+    if len(request) > view.most_inputs:
+        raise UsageError(
+            f"the {name} view has room for {view.most_inputs} of these {len(request)} inputs: "
+            "draw them in turn, or merge them with 'emgctl select'"
+        )
+    for option in (field.name for field in fields(request)[1:]):
+        if getattr(request, option) is not None and option not in view.options:
+            takers = ", ".join(other for other in VIEWS if option in VIEWS[other].options)
+            raise UsageError(f"--{option} is not for the {name} view, but for --view {takers}")
+    return view
