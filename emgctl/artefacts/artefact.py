@@ -8,16 +8,18 @@ import numpy as np
 
 from emgctl.arrays import Array, Columns, runs, take
 from emgctl.artefacts.blocks import Block, Recording
-from emgctl.artefacts.columns import OF_RECORDING, from_storage
+from emgctl.artefacts.columns import (
+    OF_RECORDING,
+    TABLE,
+    check_constants,
+    from_storage,
+    is_free_name,
+)
 from emgctl.artefacts.header import SIGNAL_KINDS, Header, Kind
 from emgctl.artefacts.ids import as_id
 from emgctl.artefacts.stored import Slabs, Stored, StoredArray
 from emgctl.errors import DataError
 
-TABLE = tuple(
-    f"recording_{name}"
-    for name in ("start", "length", "subject", "session", "source", "offset", "name")
-)
 _ROW_COLUMNS = ("time", "label", "trial", "recording", "subject", "session", "source")
 _REQUIRED: dict[Kind, tuple[str, ...]] = {
     "recording": ("signal", "label", "trial", *TABLE),
@@ -41,10 +43,16 @@ class Artefact:
     live = False
 
     def __post_init__(self) -> None:
+        check_constants(self.header)
         if missing := [name for name in _REQUIRED[self.kind] if name not in self.arrays]:
             raise DataError(f"it lacks the array '{missing[0]}'")
+        for name, array in self.arrays.items():
+            if not is_free_name(name) or name in self.header.constants or 0 in array.shape:
+                raise DataError(f"its array '{name}' is empty, or has a name that is taken")
+            if not array.shape:
+                raise DataError(f"its array '{name}' should have a value for each row")
         for group in (self.sample_names, self.row_names, TABLE if self.has_signal else ()):
-            if len({self.arrays[name].shape[:1] or name for name in group}) > 1:
+            if len({self.arrays[name].shape[:1] for name in group}) > 1:
                 shapes = ", ".join(f"{name} {self.arrays[name].shape}" for name in group)
                 raise DataError(f"its arrays differ in length: {shapes}")
 

@@ -108,6 +108,8 @@ class Hdf5Writer:
                 )
                 return
             dataset = self._file[name]
+            if not np.can_cast(values.dtype, dataset.dtype, "same_kind"):
+                raise DataError(f"'{name}' changes from {dataset.dtype} to {values.dtype} midway")
             dataset.resize(len(dataset) + len(values), axis=0)
             dataset[len(dataset) - len(values) :] = values
 

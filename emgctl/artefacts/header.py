@@ -158,6 +158,10 @@ class Header:
             raise ValueError("no window or step")
         if len(set(self.classes)) < len(self.classes):
             raise ValueError("a class id is repeated")
+        if any(abs(class_id) >= 2**31 for class_id in (*self.classes, *self.class_names)):
+            raise ValueError("a class id is too large")
+        if not 0 <= self.folds < 2**31:
+            raise ValueError("the number of folds is out of range")
         if len(self.target_units) != len(self.targets):
             raise ValueError("targets and their units differ in number")
         if self.folds and any(c.shape[:1] != (self.folds,) for c in self.constants.values()):

@@ -16,13 +16,14 @@ from emgctl import interruption
 from emgctl.artefacts.artefact import Artefact
 from emgctl.artefacts.atomic import atomic_path, is_standard, scratch_path
 from emgctl.artefacts.blocks import Block
+from emgctl.artefacts.columns import DESCRIBED
 from emgctl.artefacts.hdf5 import open_hdf5
 from emgctl.artefacts.header import Header, Kind, check_version
 from emgctl.artefacts.npz import open_npz, write_npz
 from emgctl.artefacts.plain import read_plain
 from emgctl.artefacts.stored import Stored, load
 from emgctl.artefacts.stream import Stream, StreamWriter
-from emgctl.artefacts.writer import AS_ARRAYS, ArtefactWriter
+from emgctl.artefacts.writer import ArtefactWriter
 from emgctl.errors import DataError, EmptyInputError, UsageError
 
 Source = Artefact | Stream
@@ -208,9 +209,9 @@ def _decode(arrays: dict[str, Stored], name: str) -> Artefact:
         if missing := [key for key in listed if key not in arrays]:
             raise DataError(f"it lacks the array '{missing[0]}': make the file again")
         described = {key: load(arrays.pop(key)).tolist() for key in fields["described"]}
-        fields |= {key: value for key, value in described.items() if key in AS_ARRAYS}
+        fields |= {key: value for key, value in described.items() if key in DESCRIBED}
         constants = {key: np.asarray(load(arrays.pop(key))) for key in fields["constants"]}
         in_order = {key: arrays.pop(key) for key in fields["arrays"]}
-    except (ValueError, TypeError, KeyError, RecursionError, OverflowError) as error:
+    except (ValueError, TypeError, LookupError, RecursionError, OverflowError) as error:
         raise DataError(f"its header is damaged: {error}") from error
     return Artefact(Header.from_json(fields, constants), in_order | arrays, name)

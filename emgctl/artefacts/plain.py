@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from emgctl.arrays import Array, Columns, runs, softmax
-from emgctl.artefacts.artefact import TABLE, Artefact, recording_runs
+from emgctl.artefacts.artefact import Artefact, recording_runs
 from emgctl.artefacts.blocks import UNLABELLED, fingerprint, number_repetitions
-from emgctl.artefacts.columns import PER_CLASS
+from emgctl.artefacts.columns import DESCRIBED, PER_CLASS, TABLE, has_fixed_meaning, is_free_name
 from emgctl.artefacts.header import Header, Montage, numbered_channels
 from emgctl.artefacts.ids import as_ids, sorted_ids
 from emgctl.artefacts.stored import Stored, load
 from emgctl.errors import DataError
 
 _OUTPUTS = (*PER_CLASS, "prediction")
-_DESCRIPTIONS = ("kind", "version", "rate", "channels", "classes", "class_names", "feature_names")
+_DESCRIPTIONS = (*DESCRIBED, "class_names")
+_OURS = ("start", "fold", *TABLE)  # another tool would mean something else by them
 _WHO = ("subject", "session", "trial", "recording")
 _FINGERPRINT_ROWS = 1 << 20
 
@@ -33,11 +34,13 @@ def read_plain(stored: dict[str, Stored], name: str) -> Artefact:
         raise DataError(
             f"'{main}' should be rows × columns, but has the shape {stored[main].shape}"
         )
+    if stored[main].dtype.kind == "U" and main != "prediction":
+        raise DataError(f"'{main}' should hold numbers, not text")
     try:
         if main == "signal":
             return _recording(stored, told, name)
         return _table(stored, told, main, name)
-    except (ValueError, IndexError, TypeError) as error:
+    except (ValueError, IndexError, TypeError, OverflowError) as error:
         raise DataError(f"its arrays do not fit together: {error}") from error
 
 
@@ -96,13 +99,21 @@ def _table(stored: dict[str, Stored], told: Columns, main: str, name: str) -> Ar
     sources = [_fingerprint(stored[main], *span) for span in zip(starts, stops, strict=True)]
     columns["source"] = np.repeat(sources, stops - starts)
 
-    others = {key: array for key, array in stored.items() if key not in columns}
+    others = {
+        key: array
+        for key, array in stored.items()
+        if is_free_name(key) and key not in (*columns, *_OURS) and 0 not in array.shape
+    }
     per_row = {
         key: array
         for key, array in others.items()
         if array.shape[:1] == (length,) and key != "transitions"
     }
-    constants = {key: load(array) for key, array in others.items() if key not in per_row}
+    constants = {
+        key: load(array)
+        for key, array in others.items()
+        if not (key in per_row or key == "features" or has_fixed_meaning(key, header))
+    }
     header = replace(header, interval=interval, constants=constants)
     return Artefact(header, {**per_row, **columns}, name)
 
@@ -155,6 +166,8 @@ def _columns(stored: dict[str, Stored], length: int) -> Columns:
         values = columns[key].reshape(length)
         if key == "label" and values.dtype.kind == "f":
             values = np.where(np.isnan(values), UNLABELLED, values)
+            if not (np.isfinite(values).all() and (values % 1 == 0).all()):
+                raise DataError("'label' should hold class ids or words: save angles as 'target'")
         columns[key] = as_ids(values)
     return columns
 
@@ -189,7 +202,7 @@ def _labelled(
         return replace(header, classes=classes, class_names=named)
 
     numbered = all(isinstance(value, int) for value in declared)
-    words = names if numbered else [str(value) for value in declared]
+    words = list(names) if numbered else [str(value) for value in declared]
     words += [str(value) for value in found if str(value) not in words]
     if numbered and declared and not names and len(words) != len(declared):
         raise DataError("its labels are words: add 'classes', the word for each column in order")

@@ -10,7 +10,17 @@ import numpy as np
 
 from emgctl.arrays import Array, Columns, runs, take
 from emgctl.artefacts.blocks import UNLABELLED, Block, Recording
-from emgctl.artefacts.columns import OF_RECORDING, PER_CLASS, from_storage, to_storage
+from emgctl.artefacts.columns import (
+    MAX_SECONDS,
+    OF_RECORDING,
+    PER_CLASS,
+    TABLE,
+    check_constants,
+    from_storage,
+    has_fixed_meaning,
+    is_free_name,
+    to_storage,
+)
 from emgctl.artefacts.header import Header, Kind
 from emgctl.artefacts.ids import as_id
 from emgctl.errors import DataError
@@ -93,20 +103,21 @@ class Stream:
         try:
             fields = json.loads(next(self._lines)[1])
             constants = {key: np.array(v) for key, v in fields.get("constants", {}).items()}
-            if any(constant.dtype.hasobject for constant in constants.values()):
-                raise ValueError("a constant holds neither numbers nor text")
+            if "kind" not in fields:
+                raise KeyError("kind")
         except _GARBLED as error:
             raise DataError(
                 "it looks like a live stream, but its first line is no header. "
                 "Keep that line, and keep one object a line (jq -c)."
             ) from error
         self.header = Header.from_json(fields, constants)
+        check_constants(self.header)
         if self.header.kind not in STREAMED_KINDS:
             raise DataError(f"a live stream cannot carry {self.header.kind}")
         self._recording: Recording | None = None
         self._sent_as: object = None
         self._next_time = -np.inf
-        self._layout: dict[str, tuple[int, ...]] = {}
+        self._layout: dict[str, object] = {}
 
     def blocks(self) -> Iterator[Block]:
         lines: Iterable[tuple[int, bytes]] = self._lines
@@ -122,7 +133,7 @@ class Stream:
                 is_signal = self.header.kind == "recording"
                 columns = self._samples(line) if is_signal else self._row(line)
                 time = float(line["time"] if "time" in line else max(self._next_time, 0))
-                if not abs(time) < 1e15:
+                if not abs(time) < MAX_SECONDS:
                     raise ValueError("its time is not finite")
             except _GARBLED as error:
                 reason = "it is not JSON" if isinstance(error, json.JSONDecodeError) else error
@@ -147,7 +158,7 @@ class Stream:
             samples = {"signal": from_storage("signal", signal, self.header)}
         for name, default in (("label", UNLABELLED), ("trial", 1)):
             values = np.broadcast_to(_array(line.get(name, default)), len(signal))
-            samples[name] = from_storage(name, values, self.header)
+            samples[name] = self._checked(name, values)
         if self.header.targets:
             unknown = np.full((len(signal), len(self.header.targets)), np.nan)
             target = np.array(line.get("target", unknown), np.float32)
@@ -156,22 +167,36 @@ class Stream:
 
     def _row(self, line: dict[str, Any]) -> Columns:
         line = line | {"label": line.get("label", UNLABELLED), "trial": line.get("trial", 1)}
-        rows = {
-            name: from_storage(name, _array([value]), self.header)
-            for name, value in line.items()
-            if name not in OF_RECORDING and (name in self._layout or not self._layout)
-        }
+        names = self._layout or filter(self._is_column, line)
+        rows = {name: self._value(name, line[name]) for name in names if name in line}
         needed = ("time", "prediction") if self.header.kind == "predictions" else ("time",)
         if missing := [name for name in (*needed, *self._layout) if name not in rows]:
             raise ValueError(f"it has no '{missing[0]}'")
         for name in (*PER_CLASS, "prediction", "features", "spread"):
             if name in rows and not np.isfinite(rows[name]).all():
                 raise ValueError(f"its '{name}' is not finite")
-        layout = {name: column.shape for name, column in rows.items()}
+        layout = {name: _form(name, column) for name, column in rows.items()}
         if layout != (self._layout or layout):
-            raise ValueError("its values differ in number from those of the lines before")
+            raise ValueError("its values differ in form from those of the lines before")
         self._layout = layout
         return rows
+
+    def _is_column(self, name: str) -> bool:
+        return is_free_name(name) and name not in (*OF_RECORDING, *TABLE, *self.header.constants)
+
+    def _value(self, name: str, value: Any) -> Array:
+        column = _array([value])
+        if column.size == 0:
+            raise ValueError(f"its '{name}' is empty")
+        if column.dtype.kind in "iu" and not has_fixed_meaning(name, self.header):
+            return column.astype(np.float64)  # jq, for one, prints 1.0 as 1
+        return self._checked(name, column)
+
+    def _checked(self, name: str, column: Array) -> Array:
+        column = from_storage(name, column, self.header)
+        if name == "label" and not (np.abs(column) < 2**31).all():
+            raise ValueError("its label is too large")
+        return column
 
     def _sample_blocks(
         self, samples: Columns, time: float, facts: Recording | None
@@ -225,6 +250,10 @@ def _recording(facts: dict[str, Any]) -> Recording:
         raise ValueError("its source or fold is out of range")
     subject, session = as_id(facts.get("subject", 1)), as_id(facts.get("session", 1))
     return Recording(subject, session, source, name=str(facts.get("name", "")), fold=fold)
+
+
+def _form(name: str, column: Array) -> object:
+    return column.shape, name == "trial" or column.dtype.kind
 
 
 def _array(values: Any) -> Array:

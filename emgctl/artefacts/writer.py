@@ -7,16 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from emgctl.arrays import Array, Columns, runs
-from emgctl.artefacts.artefact import TABLE
 from emgctl.artefacts.blocks import Block, Recording, RunningFingerprint
-from emgctl.artefacts.columns import to_storage
+from emgctl.artefacts.columns import DESCRIBED, TABLE, to_storage
 from emgctl.artefacts.hdf5 import Hdf5Writer
 from emgctl.artefacts.header import SIGNAL_KINDS, Header
 from emgctl.artefacts.ids import Id, as_id, id_array
 from emgctl.artefacts.stored import SLAB_BYTES
 from emgctl.errors import DataError
 
-AS_ARRAYS = ("kind", "version", "rate", "channels", "classes", "feature_names")
 _MAX_PENDING_BLOCKS = 1024
 _ID_SLAB_ROWS = 1 << 18
 
@@ -94,7 +92,9 @@ class ArtefactWriter:
                 continue
             if name not in self._names:
                 self._names.append(name)
-            stored = column.astype(np.int32) if name == "label" and _fits(column) else column
+            if name == "label" and not _fits(column):
+                raise DataError("a label is too large to be a class id: number the classes")
+            stored = column.astype(np.int32) if name == "label" else column
             self._pending[name].append(to_storage(name, stored, self._header))
             self._pending_bytes += column.nbytes
 
@@ -144,7 +144,7 @@ class ArtefactWriter:
     def _description(self, array_names: list[str]) -> Columns:
         """The header as JSON, but for what bare h5py or numpy.load should find as arrays."""
         header, fields = self._header, self._header.to_json()
-        arrays = {name: np.array(fields.pop(name)) for name in AS_ARRAYS if fields.get(name)}
+        arrays = {name: np.array(fields.pop(name)) for name in DESCRIBED if fields.get(name)}
         if header.classes:
             arrays["class_names"] = np.array([header.class_name(c) for c in header.classes])
         fields |= {
