@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO
@@ -39,9 +39,15 @@ class Member:
     path: Path
     entries: tuple[str, ...] = ()
     """The way to it through one zip, or through zips within zips."""
+    alias: str = ""
+    """What messages call `path`, if that is a temporary file."""
 
     def __str__(self) -> str:
-        return "/".join((str(self.path), *self.entries))
+        return "/".join((self.alias or str(self.path), *self.entries))
+
+    @property
+    def stem(self) -> str:
+        return PurePosixPath(self.name).stem
 
     @property
     def suffix(self) -> str:
@@ -88,10 +94,22 @@ def members(path: Path) -> list[Member]:
             found = [member for file in _walk(path) for member in _unpacked(file)]
         else:
             file = Member(path.name, path.stat().st_size, path)
-            found = _zip_members(file, "") if file.suffix == ".zip" else [file]
+            found = zip_members(file) if file.suffix == ".zip" else [file]
     except OSError as error:
         raise DataError(f"cannot read {error.filename or path}: {_reason(error)}") from error
     return sorted(found, key=lambda member: natural_key(member.name))
+
+
+def sibling(member: Member, name: str) -> Member | None:
+    """Another file in the same folder, on disk or in the zip."""
+    beside = replace(member, name=str(PurePosixPath(member.name).parent / name))
+    if not member.entries:
+        path = member.path.parent / name
+        return replace(beside, size=path.stat().st_size, path=path) if path.is_file() else None
+    *outer, entry = member.entries
+    other = entry.removesuffix(PurePosixPath(member.name).name) + name
+    found = _zip(member.path, tuple(outer)).NameToInfo.get(other)
+    return replace(beside, size=found.file_size, entries=(*outer, other)) if found else None
 
 
 def natural_key(text: str) -> tuple[list[int | str], str]:
@@ -117,10 +135,11 @@ def _walk(folder: Path) -> Iterator[Member]:
 
 
 def _unpacked(member: Member) -> list[Member]:
-    return _zip_members(member, f"{member.name}/") if member.suffix == ".zip" else [member]
+    return zip_members(member, f"{member.name}/") if member.suffix == ".zip" else [member]
 
 
-def _zip_members(archive: Member, prefix: str) -> list[Member]:
+def zip_members(archive: Member, prefix: str = "") -> list[Member]:
+    """The files in a zip, whatever its suffix, in the order stored."""
     if len(archive.entries) >= MAX_NESTING:
         raise DataError(f"{archive}: zips are nested more than {MAX_NESTING} deep")
     try:
@@ -137,7 +156,9 @@ def _zip_members(archive: Member, prefix: str) -> list[Member]:
         if entry.filename.endswith(("/", "\\")) or any(map(_is_clutter, name.parts)):
             continue
         way = (*archive.entries, entry.filename)
-        inner = _unpacked(Member(f"{prefix}{name}", entry.file_size, archive.path, way))
+        inner = _unpacked(
+            replace(archive, name=f"{prefix}{name}", size=entry.file_size, entries=way)
+        )
         found += inner
         expanded += sum(member.size for member in inner)
         _check_limits(archive, len(found), expanded)
@@ -146,14 +167,18 @@ def _zip_members(archive: Member, prefix: str) -> list[Member]:
 
 def _check_limits(archive: Member, count: int, expanded: int) -> None:
     """Declared sizes suffice, since zipfile never yields more than a member declares."""
+    check_expansion(archive, expanded)
+    if count > MAX_MEMBERS:
+        raise DataError(f"{archive} has {count:,} members, and the limit is {MAX_MEMBERS:,}")
+
+
+def check_expansion(archive: Member, expanded: int) -> None:
     limit = min(MAX_EXPANDED_BYTES, max(RATIO_FREE_BYTES, MAX_RATIO * archive.path.stat().st_size))
     if expanded > limit:
         raise DataError(
-            f"{archive} would expand to {expanded / 1e6:,.0f} MB, and the limit for a zip of its "
-            f"size is {limit / 1e6:,.0f} MB: if you trust it, unpack it and give the folder"
+            f"{archive} would expand to more than {limit / 1e6:,.0f} MB, the limit for an archive "
+            "of its size: if you trust it, unpack it first"
         )
-    if count > MAX_MEMBERS:
-        raise DataError(f"{archive} has {count:,} members, and the limit is {MAX_MEMBERS:,}")
 
 
 def _zip(path: Path, entries: tuple[str, ...]) -> zipfile.ZipFile:

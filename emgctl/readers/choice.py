@@ -1,0 +1,266 @@
+"""Deciding which columns are EMG, time, labels and the rest."""
+
+import re
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.errors import DataError, UsageError
+from emgctl.readers.names import names_an_electrode, role_by_name, words
+from emgctl.readers.table import Column, Role, Table, listed
+
+_FEWEST_ROWS_TO_JUDGE = 8
+_SHORTEST_MEAN_RUN = 10
+_MOST_CLASSES = 256
+_NOTHING = "none"
+
+Precedents = dict[tuple[str, ...], list[Role | None]]
+"""The roles guessed for each set of column names, so that like files are read alike."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns that the user named, as typed."""
+
+    channels: str | None = None
+    label: str | None = None
+    targets: str | None = None
+    time: str | None = None
+
+
+@dataclass
+class Choice:
+    channels: list[Column]
+    targets: list[Column]
+    single: dict[Role, Column] = field(default_factory=dict)
+    """The time, label, subject and so on."""
+    unused: list[Column] = field(default_factory=list)
+
+
+def choose(table: Table, wanted: Wanted, precedents: Precedents) -> Choice:
+    key = tuple(column.name for column in table.columns)
+    if key not in precedents:
+        precedents[key] = _guess_roles(table, wanted)
+    roles = dict(zip(table.columns, precedents[key], strict=True))
+    for option, text, role in (
+        ("--channels", wanted.channels, Role.EMG),
+        ("--time-column", wanted.time, Role.TIME),
+        ("--target-column", wanted.targets, Role.TARGET),
+        ("--label-column", wanted.label, Role.LABEL),
+    ):
+        if text is not None:
+            named = _named(table, text, option, role)
+            rivals = (role, None) if role is Role.EMG else (role,)
+            roles = {
+                c: Role.OTHER if r in rivals else r for c, r in roles.items() if c not in named
+            }
+            roles |= dict.fromkeys(named, role)
+
+    def having(role: Role | None) -> list[Column]:
+        return [column for column, its_role in roles.items() if its_role is role]
+
+    choice = Choice(having(Role.EMG) or having(None), having(Role.TARGET))
+    if not choice.channels:
+        raise DataError(f"no column looks like EMG: name some with --channels.\n{_menu(table)}")
+    for role in (
+        Role.LABEL,
+        Role.LABEL_NAME,
+        Role.SUBJECT,
+        Role.SESSION,
+        Role.TRIAL,
+        Role.RECORDING,
+    ):
+        if columns := having(role):
+            choice.single[role] = _preferred(columns, role, table)
+    if Role.LABEL not in choice.single and Role.LABEL_NAME in choice.single and not wanted.label:
+        choice.single[Role.LABEL] = choice.single.pop(Role.LABEL_NAME)
+    if times := having(Role.TIME):
+        position = table.columns.index
+        before = [c for c in times if position(c) == position(choice.channels[0]) - 1]
+        choice.single[Role.TIME] = (before or times)[0]
+    used = {*choice.channels, *choice.targets, *choice.single.values()}
+    choice.unused = [c for c in table.columns if c not in used and not _is_empty(c)]
+    return choice
+
+
+def title(table: Table, column: Column) -> str:
+    """What messages call a column."""
+    return column.name or f"column {table.columns.index(column) + 1}"
+
+
+def _menu(table: Table) -> str:
+    names = [f"{number} {column.name}".strip() for number, column in enumerate(table.columns, 1)]
+    return f"Its columns are: {listed(names, 24)}"
+
+
+def _named(table: Table, text: str, option: str, role: Role) -> list[Column]:
+    """The columns in a list of numbers, ranges, names and patterns, in the order given."""
+    if text.strip().lower() == _NOTHING and role is not Role.EMG:
+        return []
+    items = [text] if _by_name(table, text) else [i.strip() for i in text.split(",") if i.strip()]
+    if not items:
+        raise UsageError(f"{option} takes columns by number or name, such as 2-9 or biceps,triceps")
+    columns: list[Column] = []
+    for item in items:
+        if span := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item):
+            low, high = int(span[1]), int(span[2] or span[1])
+            found = table.columns[low - 1 : high] if 0 < low <= high <= len(table.columns) else []
+        else:
+            found = _by_name(table, item)
+        if not found:
+            raise DataError(f"it has no column '{item}' for {option}.\n{_menu(table)}")
+        columns += [column for column in found if column not in columns]
+    if role in (Role.LABEL, Role.TIME) and len(columns) > 1:
+        raise DataError(f"{option} takes one column, but '{text}' is {len(columns)} of them")
+    return columns
+
+
+def _by_name(table: Table, item: str) -> list[Column]:
+    wanted = item.strip().casefold()
+    if not wanted or re.fullmatch(r"[0-9, -]+", wanted):
+        return []
+    names = {c: [name.casefold() for name in (c.name, *c.aliases)] for c in table.columns}
+    return (
+        [c for c in table.columns if wanted == names[c][0]]
+        or [c for c in table.columns if wanted in names[c]]
+        or [c for c in table.columns if any(fnmatchcase(name, wanted) for name in names[c])]
+    )
+
+
+def _preferred(columns: list[Column], role: Role, table: Table) -> Column:
+    """NinaPro's corrected labels and repetitions go before its raw ones."""
+    best = ("restimulus", "rerepetition", role.value)
+    chosen = next((c for name in best for c in columns if words(c.name) == name), columns[0])
+    if role is Role.LABEL and len(columns) > 1:
+        others = listed([title(table, column) for column in columns if column is not chosen])
+        table.warnings.append(
+            f"took the labels from {title(table, chosen)}, not {others}: see --label-column"
+        )
+    return chosen
+
+
+def _guess_roles(table: Table, wanted: Wanted) -> list[Role | None]:
+    """None for a column that is EMG unless others are named as such."""
+    roles = {column: _role_by_name(column) for column in table.columns}
+    unknown = [c for c, role in roles.items() if role is None and not names_an_electrode(c.name)]
+    numeric = [c for c, role in roles.items() if role in (None, Role.EMG) and c.words is None]
+    judged = [c for c in numeric if len(c.values) >= _FEWEST_ROWS_TO_JUDGE]
+    busiest = max((_changes(c.values) for c in judged if not _rises(c.values)), default=0)
+    stepwise = []
+    for column in unknown:
+        if column.words is not None:
+            roles[column] = Role.OTHER
+            if _is_like_labels(column):
+                stepwise.append(column)
+        elif busiest and column in judged and _rises(column.values):
+            roles[column] = Role.COUNTER if _counts(column.values) else Role.TIME
+        elif busiest and _holds_classes(column) and 0 < 4 * _changes(column.values) < busiest:
+            roles[column] = Role.OTHER
+            stepwise.append(column)
+    if any(c.role is Role.TIME or role_by_name(c.name, c.unit) is Role.TIME for c in roles):
+        roles |= {c: Role.OTHER for c in unknown if roles[c] is Role.TIME}
+    if Role.LABEL not in roles.values() and wanted.label is None:
+        if not stepwise and busiest and wanted.channels is None:
+            stepwise = _constant_label(table, roles)
+        roles |= _guess_label(table, stepwise, wanted)
+    return list(roles.values())
+
+
+def _role_by_name(column: Column) -> Role | None:
+    role = column.role or role_by_name(column.name, column.unit)
+    if column.role or role is Role.EMG:
+        return role
+    if _is_empty(column) and not names_an_electrode(column.name):
+        return Role.OTHER
+    if role is Role.TARGET and (column.words is not None or _holds_classes(column)):
+        return Role.LABEL
+    if role is Role.TIME and column.words is not None:
+        return Role.OTHER
+    if role is Role.TIME and not column.unit and _swings(column.values):
+        return None if len(column.name) <= 2 else Role.OTHER  # T and TS are also muscles
+    if role is Role.COUNTER and column.words is None and _swings(column.values):
+        return None if words(column.name) in ("index", "n", "sample", "samples") else role
+    return role
+
+
+def _guess_label(table: Table, candidates: list[Column], wanted: Wanted) -> dict[Column, Role]:
+    for option, text in (("--channels", wanted.channels), ("--target-column", wanted.targets)):
+        taken = _named(table, text, option, Role.TARGET) if text else []
+        candidates = [column for column in candidates if column not in taken]
+    names = listed([title(table, column) for column in candidates])
+    if len(candidates) > 1:
+        table.warnings.append(f"any of {names} may be the labels: choose with --label-column")
+    elif candidates:
+        table.warnings.append(f"took {names} for labels: if it is not, give --label-column none")
+        return {candidates[0]: Role.LABEL}
+    return {}
+
+
+def _constant_label(table: Table, roles: dict[Column, Role | None]) -> list[Column]:
+    """In a file of one gesture the label never changes, but nor does a dead channel."""
+    channels = [column for column, role in roles.items() if role is None]
+    if len(channels) < 2 or channels[-1].name or not _holds_classes(last := channels[-1]):
+        return []
+    if _changes(last.values) or abs(last.values[0]) >= 100:
+        return []
+    if last.values[0] != 0 or len(channels) % 2:  # electrodes mostly come in even numbers
+        return [last]
+    table.warnings.append(
+        f"took {title(table, last)}, all zeros, for EMG: if it is labels, give --label-column"
+    )
+    return []
+
+
+def _is_empty(column: Column) -> bool:
+    return column.words is None and bool(np.isnan(column.values).all())
+
+
+def _known(values: Array) -> Array:
+    return values[np.isfinite(values)].astype(np.float64, copy=False)
+
+
+def _changes(values: Array) -> int:
+    return int(np.count_nonzero(np.diff(_known(values))))
+
+
+def _swings(values: Array) -> bool:
+    steps = np.diff(_known(values))
+    return 2 * np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0) + 4
+
+
+def _rises(values: Array) -> bool:
+    """Like a clock or a counter, which may wrap around or start again."""
+    known = _known(values)
+    steps = np.diff(known)
+    up, down = steps[steps > 0], steps[steps < 0]
+    if len(up) < max(len(steps) / 200, 6) or (len(up) < len(steps) / 2 and len(up) < 64):
+        return False
+    if len(down) == 0:
+        return True
+    resets = len(down) <= len(up) / 6 and np.median(down) < -5 * np.median(up)
+    jitters = np.ptp(known) > 0.5 * np.abs(steps).sum() and len(steps) > 100
+    return bool(resets or jitters)
+
+
+def _counts(values: Array) -> bool:
+    known = _known(values)
+    steps = np.diff(known)
+    return bool((known % 1 == 0).all() and known[0] < 1e8 and np.median(steps[steps > 0]) == 1)
+
+
+def _holds_classes(column: Column) -> bool:
+    known = _known(column.values)
+    return (
+        len(known) >= _SHORTEST_MEAN_RUN * (_changes(known) + 1)
+        and bool((known % 1 == 0).all())
+        and len(np.unique(known)) <= _MOST_CLASSES
+    )
+
+
+def _is_like_labels(column: Column) -> bool:
+    """Words that come in runs. A named column that never changes is more likely a remark."""
+    distinct = len(set(filter(None, column.words or ())))
+    in_runs = 2 * _changes(column.values) <= len(column.values)
+    return in_runs and (1 if column.name else 0) < distinct <= _MOST_CLASSES

@@ -1,0 +1,85 @@
+"""Labels from a table of onset, duration and name."""
+
+import re
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.artefacts.ids import as_id
+from emgctl.errors import DataError
+from emgctl.readers.archives import Member
+from emgctl.readers.cells import clean_word, is_missing
+from emgctl.readers.names import role_by_name, words
+from emgctl.readers.table import Column, Event, Role
+from emgctl.readers.text.lines import Lines
+from emgctl.readers.text.syntax import Syntax, is_comment, sniff_syntax
+from emgctl.readers.units import SECONDS, split_unit, standard_unit
+
+_ONSET = re.compile(r"(.* )?(onset|start|begin|from)( .*)?|time|t")
+_DURATION = re.compile(r"(duration|dur|length)( .*)?")
+_END = re.compile(r"(.* )?(end|stop|offset|to)( .*)?")
+_NAME = re.compile(r"name|event|description|value|type|condition|annotation|marker")
+_FORM = "it needs the columns onset, duration (or end) and name, with times in seconds"
+
+
+def read_events(member: Member) -> list[Event]:
+    with member.open() as file:
+        lines = [line for batch in Lines(file).batches() for line in batch]
+    syntax = sniff_syntax(lines)[0]
+    rows = [(n, syntax.split(line)) for n, line in enumerate(lines, 1) if not is_comment(line)]
+    rows = [(number, cells) for number, cells in rows if cells]
+    first = next(n for n, (_, cells) in enumerate(rows) if any(map(syntax.is_number, cells)))
+    if first == 0:
+        raise DataError(f"it has no line of names: {_FORM}")
+    titles = rows[first - 1][1]
+    onset, duration, end = (_find(titles, pattern) for pattern in (_ONSET, _DURATION, _END))
+    labels = (index for index, title in enumerate(titles) if role_by_name(title) is Role.LABEL)
+    name = next(labels, _find(titles, _NAME))
+    if onset is None or name is None:
+        raise DataError(f"{_FORM}, but has {', '.join(titles[:8])}")
+    events = []
+    for number, cells in rows[first:]:
+        cells += [""] * (len(titles) - len(cells))
+        try:
+            start = _seconds(cells[onset], titles[onset], syntax)
+            length = 0.0
+            if duration is not None and not is_missing(cells[duration]):
+                length = _seconds(cells[duration], titles[duration], syntax)
+            elif end is not None and not is_missing(cells[end]):
+                length = _seconds(cells[end], titles[end], syntax) - start
+            if length < 0:
+                raise ValueError("the event ends before it starts")
+        except ValueError as error:
+            raise DataError(f"line {number}: {error}") from error
+        events.append(Event(start, length, as_id(clean_word(cells[name]))))
+    return events
+
+
+def _find(titles: list[str], pattern: re.Pattern[str]) -> int | None:
+    names = (words(split_unit(title)[0]) for title in titles)
+    return next((index for index, name in enumerate(names) if pattern.fullmatch(name)), None)
+
+
+def _seconds(cell: str, title: str, syntax: Syntax) -> float:
+    number = syntax.number(cell)
+    if number is None or not np.isfinite(number):
+        raise ValueError(f"'{cell:.40}' in '{title}' is not a number")
+    if "sample" in title.lower():
+        raise ValueError(f"'{title}' counts samples: {_FORM}")
+    units = (standard_unit(word) or "" for word in words(title).split())
+    return number * next((SECONDS[unit] for unit in units if unit in SECONDS), 1.0)
+
+
+def event_labels(events: list[Event], seconds: Array, rate: float) -> Column:
+    """The label at each of these times. Where events overlap, the later one wins."""
+    events = sorted(events, key=lambda event: event.onset)
+    names = ["", *dict.fromkeys(str(event.label) for event in events)]
+    code_of = {name: code for code, name in enumerate(names)}
+    codes = np.zeros(len(seconds), np.int32)
+    # An event that starts on a sample takes that sample, however the two times were rounded.
+    seconds = np.maximum.accumulate(seconds) + 0.01 / rate
+    for event, following in zip(events, [*(e.onset for e in events[1:]), np.inf], strict=False):
+        end = event.onset + event.duration if event.duration else following
+        start, stop = np.searchsorted(seconds, (event.onset, end))
+        codes[start:stop] = code_of[str(event.label)]
+    return Column("events", codes, words=names)

@@ -1,0 +1,230 @@
+"""Files into one recording artefact, with one file in memory at a time."""
+
+import logging
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from statistics import median_low
+from typing import IO
+
+import numpy as np
+
+from emgctl.arrays import Array, take
+from emgctl.artefacts.blocks import UNLABELLED, Block, Recording, fingerprint, number_repetitions
+from emgctl.artefacts.compatibility import montage_difference
+from emgctl.artefacts.header import Header, Montage
+from emgctl.artefacts.ids import Id, format_ids
+from emgctl.artefacts.stored import SLAB_BYTES
+from emgctl.errors import DataError
+from emgctl.progress import progress
+from emgctl.readers.choice import Choice, Precedents, Wanted, choose
+from emgctl.readers.events import read_events
+from emgctl.readers.formats import read_tables
+from emgctl.readers.labels import ClassBook
+from emgctl.readers.missing import Missing
+from emgctl.readers.recordings import RATE_TOLERANCE, Piece, Reading
+from emgctl.readers.sources import Source
+from emgctl.readers.table import NoSignalError, Role, Table, counted, listed
+from emgctl.readers.units import VOLTS
+
+log = logging.getLogger(__name__)
+
+_MOST_MESSAGES = 12
+
+
+@dataclass(frozen=True)
+class Settings:
+    wanted: Wanted = field(default_factory=Wanted)
+    rate: float | None = None
+    unit: str | None = None
+    variable: str | None = None
+    missing: Missing = Missing.ERROR
+    facts: dict[Role, Id] = field(default_factory=dict)
+    """The subject or session of every file."""
+    class_names: dict[int, str] = field(default_factory=dict)
+
+
+@contextmanager
+def imported(sources: list[Source], settings: Settings) -> Iterator[tuple[Header, Iterator[Block]]]:
+    """Class ids are known only after the last file, so the samples wait in a temporary one."""
+    with tempfile.TemporaryFile() as spool:
+        importer = _Importer(settings, spool)
+        try:
+            with progress("reading", sum(source.member.size for source in sources)) as advance:
+                for source in sources:
+                    importer.add(source, alone=len(sources) == 1)
+                    advance(source.member.size)
+        finally:
+            importer.report()
+        yield importer.finish()
+
+
+class _Importer:
+    def __init__(self, settings: Settings, spool: IO[bytes]) -> None:
+        self._settings, self._spool = settings, spool
+        self._book = ClassBook(settings.class_names)
+        self._precedents: Precedents = {}
+        self._first: tuple[str, Header] | None = None
+        self._rates: list[float] = []
+        self._slabs: list[tuple[Recording, bool, list[str]]] = []
+        self._rounds: Counter[tuple[Id, Id, bytes]] = Counter()
+        self._length = self._unlabelled = 0
+        self._messages: dict[tuple[int, str], list[str]] = {}
+
+    def add(self, source: Source, *, alone: bool) -> None:
+        with _about(str(source.member)):
+            try:
+                tables = read_tables(source.member, self._settings.variable)
+            except NoSignalError as error:
+                if source.named or alone:
+                    raise
+                reason = str(error).splitlines()[0].rstrip(".")
+                self._say(logging.WARNING, f"passed over, as {reason}", str(source.member))
+                return
+        for table in tables:
+            if source.events is not None:
+                with _about(str(source.events)):
+                    table.events = read_events(source.events)
+            name = f"{source.member}:{table.part}" if table.part else str(source.member)
+            try:
+                with _about(name):
+                    self._add_table(table, source, name)
+            finally:
+                for warning in table.warnings:
+                    self._say(logging.WARNING, warning, name)
+
+    def report(self) -> None:
+        """Each message once, however many files it is about."""
+        for level in (logging.INFO, logging.WARNING):
+            said = [(text, names) for (of, text), names in self._messages.items() if of == level]
+            for text, (name, *others) in said[:_MOST_MESSAGES]:
+                more = f" and {counted(len(others), 'other file')}" if others else ""
+                log.log(level, "%s%s: %s", name, more, text)
+            if len(said) > _MOST_MESSAGES:
+                log.log(level, "and %d more such messages", len(said) - _MOST_MESSAGES)
+
+    def finish(self) -> tuple[Header, Iterator[Block]]:
+        if self._first is None:
+            raise DataError("none of the files holds a signal")
+        ids, names = self._book.settle()
+        header = self._first[1]
+        header = replace(
+            header,
+            montage=replace(header.need_montage(), rate=median_low(self._rates)),
+            classes=tuple(np.unique(ids[:-1]).tolist()),
+            class_names=names,
+        )
+        log.info("%s", self._summary(header))
+        return header, self._blocks(ids)
+
+    def _say(self, level: int, text: str, name: str) -> None:
+        self._messages.setdefault((level, text), []).append(name)
+
+    def _add_table(self, table: Table, source: Source, name: str) -> None:
+        settings = self._settings
+        wanted = settings.wanted
+        if wanted.label is not None and source.events is None:
+            table.events = []
+        elif source.events is not None or Role.LABEL in source.facts:
+            table.events = table.events if source.events is not None else []
+            wanted = replace(wanted, label="none")
+        for role in table.facts.keys() & {c.role for c in table.columns}:
+            del table.facts[role]
+        table.facts |= source.facts | settings.facts
+        reading = Reading(table, choose(table, wanted, self._precedents))
+        montage = reading.montage(settings.rate, settings.unit)
+        self._rates.append(montage.rate)
+        if self._first is None:
+            self._first = name, _header(montage, reading.choice)
+        montage = self._conformed(reading, montage, *self._first)
+        label = f"{source.member.name}:{table.part}" if table.part else source.member.name
+        for piece in reading.pieces(montage, self._book, settings.missing):
+            self._store(piece, label)
+        self._say(logging.INFO, "; ".join(reading.notes), name)
+
+    def _conformed(self, reading: Reading, ours: Montage, name: str, first: Header) -> Montage:
+        """In the unit and channel order of the first file, or an error if it differs otherwise."""
+        theirs, choice = first.need_montage(), reading.choice
+        if ours.unit in VOLTS and theirs.unit in VOLTS:
+            ours = replace(ours, unit=theirs.unit)
+        if sorted(ours.channels) == sorted(theirs.channels):
+            choice.channels = [choice.channels[ours.channels.index(c)] for c in theirs.channels]
+            ours = replace(ours, channels=theirs.channels)
+        if reading.rate_is_measured and abs(ours.rate / theirs.rate - 1) < RATE_TOLERANCE / 2:
+            ours = replace(ours, rate=theirs.rate)
+        if difference := montage_difference(theirs, ours):
+            remedy = "--rate" if "rate" in difference.split()[:2] else "--channels"
+            raise DataError(
+                f"it has {difference} as {name} has.\n"
+                f"Import them apart, or make them agree with {remedy}."
+            )
+        if (targets := _header(ours, choice).targets) != first.targets:
+            raise DataError(
+                f"it has the targets {listed(targets) or 'none'}, "
+                f"not {listed(first.targets) or 'none'} as {name} has: see --target-column"
+            )
+        return ours
+
+    def _store(self, piece: Piece, name: str) -> None:
+        samples = piece.samples
+        if "trial" not in samples:
+            samples["trial"] = self._trials(piece)
+        signal = samples["signal"]
+        recording = Recording(piece.subject, piece.session, fingerprint(signal), piece.offset, name)
+        size = max(1, SLAB_BYTES // signal[0].nbytes)
+        for start in range(0, len(signal), size):
+            for column in take(samples, slice(start, start + size)).values():
+                np.save(self._spool, column)
+            self._slabs.append((recording, start == 0, list(samples)))
+        self._length += len(signal)
+        self._unlabelled += np.count_nonzero(samples["label"] == UNLABELLED)
+
+    def _trials(self, piece: Piece) -> Array:
+        """Repetitions, counted on from the wearer's last recording of the same classes that day."""
+        label = piece.samples["label"]
+        key = piece.subject, piece.session, np.unique(label[label != UNLABELLED]).tobytes()
+        trials = number_repetitions(label) + self._rounds[key]
+        self._rounds[key] = int(trials.max())
+        return trials
+
+    def _blocks(self, ids: Array) -> Iterator[Block]:
+        self._spool.seek(0)
+        for recording, first, names in self._slabs:
+            samples = {name: np.load(self._spool) for name in names}
+            samples["label"] = ids[samples["label"]]
+            order = ("signal", "label", "trial", "target")
+            yield Block(recording, first, {name: samples[name] for name in order if name in names})
+
+    def _summary(self, header: Header) -> str:
+        recordings = [recording for recording, first, _ in self._slabs if first]
+        parts = [
+            f"{counted(len(recordings), 'recording')}, {self._length / header.rate:,.1f} s, "
+            f"{counted(len(header.channels), 'channel')} at {header.rate:.7g} Hz"
+        ]
+        for noun in ("subject", "session"):
+            if len(ids := {getattr(recording, noun) for recording in recordings}) > 1:
+                parts.append(f"{noun}s {format_ids(ids, 8)}")
+        classes = [f"{c} {header.class_names.get(c, '')}".strip() for c in header.classes]
+        parts.append(f"classes {listed(classes, 12)}" if classes else "no labels")
+        if classes and self._unlabelled:
+            parts.append(f"{self._unlabelled / self._length:.1%} unlabelled")
+        return "; ".join(parts)
+
+
+def _header(montage: Montage, choice: Choice) -> Header:
+    count = len(choice.targets)
+    names = [c.name or f"target{n if count > 1 else ''}" for n, c in enumerate(choice.targets, 1)]
+    units = tuple(column.unit for column in choice.targets)
+    return Header("recording", montage, targets=tuple(names), target_units=units)
+
+
+@contextmanager
+def _about(name: str) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):  # whatever overflows is then reported as missing
+            yield
+    except DataError as error:
+        named = str(error).removeprefix("cannot read ").startswith(name)
+        raise DataError(str(error) if named else f"{name}: {error}") from error

@@ -1,0 +1,63 @@
+"""What to do about rows that are damaged or lack a value."""
+
+from enum import StrEnum
+
+import numpy as np
+
+from emgctl.arrays import Array, runs
+from emgctl.errors import DataError
+from emgctl.readers.choice import title
+from emgctl.readers.table import Column, Table, counted
+
+
+class Missing(StrEnum):
+    ERROR = "error"
+    SKIP = "skip"
+    INTERPOLATE = "interpolate"
+
+
+def mend(
+    table: Table, columns: list[Column], values: list[Array], policy: Missing, longest: int
+) -> tuple[Array, Array]:
+    """The rows to keep, and those before which more than `longest` rows were lost.
+
+    `values` are those of `columns`, and are changed in place.
+    """
+    bad = np.zeros(len(values[0]), bool)
+    for column, series in zip(columns, values, strict=True):
+        absent = ~np.isfinite(series)
+        if absent.all():
+            raise DataError(f"{title(table, column)} has no values: leave it out with --channels")
+        bad |= absent
+    if not bad.any():
+        return ~bad, np.empty(0, np.int64)
+    first = int(bad.argmax())
+    if policy is Missing.ERROR:
+        lacking = next(c for c, v in zip(columns, values, strict=True) if not np.isfinite(v[first]))
+        raise DataError(
+            f"{describe_flaw(table, lacking, first)}.\nMend the file, or give --missing skip or "
+            f"--missing interpolate ({counted(int(bad.sum()), 'sample')} affected)."
+        )
+    starts, stops = runs(bad)
+    long = bad[starts] & (stops - starts > longest)
+    dropped = bad if policy is Missing.SKIP else np.repeat(long, stops - starts)
+    if dropped.all():
+        raise DataError("no row has a value in every channel: choose some with --channels")
+    for series in values if policy is Missing.INTERPOLATE else ():
+        known = np.isfinite(series)
+        series[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), series[known])
+    for action, rows in (("left out", dropped), ("interpolated", bad & ~dropped)):
+        if rows.any():
+            where = table.place(int(rows.argmax()))
+            table.warnings.append(f"{action} {counted(int(rows.sum()), 'sample')}, from {where}")
+    return ~dropped, stops[long]
+
+
+def describe_flaw(table: Table, column: Column, row: int) -> str:
+    if row in table.damage:
+        return f"{table.place(row)} {table.damage[row]}"
+    if column.flaw and column.flaw[0] == row:
+        return (
+            f"{table.place(row)}: '{column.flaw[1]:.40}' in {title(table, column)} is not a number"
+        )
+    return f"{table.place(row)}: {title(table, column)} is empty, NaN or infinite"

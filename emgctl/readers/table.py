@@ -1,0 +1,86 @@
+"""What every format is read into: columns, with whatever the file says about them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.artefacts.ids import Id
+from emgctl.errors import DataError
+
+
+class NoSignalError(DataError):
+    """The file is of another sort altogether, like the notes that lie among recordings."""
+
+
+class Role(StrEnum):
+    EMG = "EMG"
+    TIME = "time"
+    COUNTER = "counter"
+    LABEL = "label"
+    LABEL_NAME = "label name"
+    TARGET = "target"
+    SUBJECT = "subject"
+    SESSION = "session"
+    TRIAL = "trial"
+    RECORDING = "recording"
+    OTHER = "other"
+
+
+IDENTIFIERS = (Role.LABEL, Role.LABEL_NAME, Role.SUBJECT, Role.SESSION, Role.TRIAL, Role.RECORDING)
+"""The roles whose values may be words."""
+
+
+@dataclass(eq=False)
+class Column:
+    name: str = ""
+    values: Array = field(default_factory=lambda: np.empty(0))
+    """Numbers, NaN where missing; or, with `words`, indices into them."""
+    unit: str = ""
+    role: Role | None = None
+    """Set only if the format itself says so."""
+    rate: float | None = None
+    """For formats in which each column has its own."""
+    words: list[str] | None = None
+    aliases: tuple[str, ...] = ()
+    """Other names that choose it, such as that of the matrix it is part of."""
+    flaw: tuple[int, str] | None = None
+    """The row and text of the first cell that should have been a number."""
+
+
+class Event(NamedTuple):
+    onset: float
+    duration: float
+    """In seconds, like the onset. 0 lasts until the next event."""
+    label: Id
+
+
+@dataclass
+class Table:
+    columns: list[Column]
+    rate: float | None = None
+    part: str = ""
+    """The variable or sheet, when one file gives several tables."""
+    events: list[Event] = field(default_factory=list)
+    facts: dict[Role, Id] = field(default_factory=dict)
+    """The label, subject, session or trial, where one holds for every row."""
+    class_names: dict[int, str] = field(default_factory=dict)
+    breaks: list[int] = field(default_factory=list)
+    """Rows at which the file says that a new recording starts."""
+    damage: dict[int, str] = field(default_factory=dict)
+    """What is wrong with the first rows that could not be read at all, and hold only NaN."""
+    place: Callable[[int], str] = lambda row: f"sample {row + 1}"
+    warnings: list[str] = field(default_factory=list)
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Names for a message, shortened in the middle."""
+    shown = names if len(names) <= most else [*names[: most - 2], "…", names[-1]]
+    return ", ".join(name if len(name) <= 40 else f"{name[:39]}…" for name in shown)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"

@@ -1,0 +1,231 @@
+"""Where the data start in a text file, and what the lines above say about them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from emgctl.errors import DataError
+from emgctl.readers.cells import clean_word, is_missing, parse_clock, parse_number
+from emgctl.readers.names import role_by_name
+from emgctl.readers.table import Column, NoSignalError, Role
+from emgctl.readers.text.syntax import BLANKS, MAX_COLUMNS, Syntax, is_comment, sniff_syntax
+from emgctl.readers.units import SECONDS, split_unit, standard_unit
+
+_HEADER_ROWS = 8
+_TYPED_ROWS = 50
+_NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d{1,3})?)"
+_RATE_LINE = re.compile(
+    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampled at|^\W*(?:rate|frequency|fs|srate))"
+    rf"\W{{0,4}}(k?hz)?\W{{0,8}}{_NUMBER} ?(k?hz)?",
+    re.IGNORECASE,
+)
+_UNIT_LINE = re.compile(r"\W*units?\W+(\w+)\W*", re.IGNORECASE)
+_QUANTITY = re.compile(rf"{_NUMBER} ?(hz|s)", re.IGNORECASE)
+
+
+class Content(Enum):
+    NUMBERS = auto()
+    CLOCK = auto()
+    WORDS = auto()
+
+
+@dataclass
+class Layout:
+    syntax: Syntax
+    start: int
+    """The index of the first line of data."""
+    columns: list[Column]
+    """Still without values."""
+    contents: list[Content]
+    least: int
+    """A line with fewer cells than this is damaged."""
+    header: int | None = None
+    """The index of the line of names."""
+    rate: float | None = None
+    ragged: bool = False
+    """Whether columns have rates of their own, and so end on different lines."""
+    end: re.Pattern[str] | None = None
+    """Matches the line that starts another section."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def sniff_layout(lines: list[str]) -> Layout:
+    syntax, sample = sniff_syntax(lines)
+    width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
+    typical = [_content(sample, index, syntax) for index in range(width)]
+    numeric = [index for index in range(width) if _is_filled_with_numbers(sample, index, syntax)]
+    start = next((n for n, line in enumerate(lines) if _is_data(line, numeric, syntax)), None)
+    if start is None:
+        raise NoSignalError("it holds no rows of numbers")
+    layout = Layout(syntax, start, [], typical, numeric[-1] + 1)
+    _read_header(layout, lines, width)
+    if len(layout.columns) > MAX_COLUMNS:
+        raise DataError(f"it has more than the limit of {MAX_COLUMNS:,} columns")
+    rows = [*map(syntax.split, lines[layout.start : layout.start + _TYPED_ROWS]), *sample]
+    if layout.header is None:
+        width = _width_with_occasional_words(sample, width, syntax)
+        layout.columns += [Column() for _ in range(width - len(layout.columns))]
+    layout.contents = [_content(rows, index, syntax) for index in range(len(layout.columns))]
+    _read_preamble(layout, lines[: layout.start])
+    times = [c for c in layout.columns[::2] if role_by_name(c.name, c.unit) is Role.TIME]
+    paired = len(times) > 1 and len(times) == (len(layout.columns) + 1) // 2
+    layout.ragged = paired or len({column.rate for column in layout.columns} - {None}) > 1
+    return layout
+
+
+def titled(title: str) -> Column:
+    name, unit = split_unit(clean_word(title))
+    return Column(name, unit=unit, aliases=(title,))
+
+
+def _cells_at(rows: list[list[str]], index: int) -> list[str]:
+    return [row[index] for row in rows if index < len(row) and row[index]]
+
+
+def _content(rows: list[list[str]], index: int, syntax: Syntax) -> Content:
+    cells = [cell for cell in _cells_at(rows, index) if not is_missing(cell)]
+    if 2 * sum(map(syntax.is_number, cells)) > len(cells):
+        return Content.NUMBERS
+    clocks = sum(parse_clock(cell) is not None for cell in cells)
+    return Content.CLOCK if 2 * clocks > len(cells) else Content.WORDS
+
+
+def _is_filled_with_numbers(rows: list[list[str]], index: int, syntax: Syntax) -> bool:
+    return 4 * sum(map(syntax.is_number, _cells_at(rows, index))) >= 3 * len(rows) or (
+        len(rows) < _HEADER_ROWS and index < len(rows[-1]) and syntax.is_number(rows[-1][index])
+    )
+
+
+def _width_with_occasional_words(rows: list[list[str]], width: int, syntax: Syntax) -> int:
+    return width + any(len(row) == width + 1 and not syntax.is_number(row[-1]) for row in rows)
+
+
+def _is_data(line: str, numeric: list[int], syntax: Syntax) -> bool:
+    if not numeric or is_comment(line):
+        return False
+    cells = syntax.split(line)
+    return len(cells) > numeric[-1] and all(syntax.is_number(cells[index]) for index in numeric)
+
+
+def _read_header(layout: Layout, lines: list[str], width: int) -> None:
+    """Climb from the first sound row, past units, rates and damaged rows, to a row of names."""
+    syntax, first = layout.syntax, layout.start
+    layout.columns = [Column() for _ in range(width)]
+    if _numbers_the_columns(lines[first : first + _TYPED_ROWS], syntax):
+        layout.header, layout.start = first, first + 1
+        return
+    notes: list[list[str]] = []
+    flawed: list[int] = []
+    above = [index for index in range(first) if lines[index].strip(",;| \t")]
+    for index in reversed(above):
+        line, cells = lines[index], syntax.split(lines[index])
+        if _is_note(cells):
+            notes.append(cells)
+        elif titles := _titles(line, layout, width):
+            layout.header = index
+            layout.columns = [titled(title) for title in titles + [""] * (width - len(titles))]
+            break
+        elif not is_comment(line) and _holds_samples(cells, syntax):
+            flawed.append(index)
+        elif not (is_comment(line) or re.search(r"[:=]", line)) or first - index > _HEADER_ROWS:
+            _doubt_header(layout, cells, index)
+            break
+    if layout.header is None:  # then a stray number or two is more likely a setting
+        flawed = [n for n in flawed if 2 * sum(map(syntax.is_number, syntax.split(lines[n]))) > 2]
+    layout.start = min(flawed, default=first)
+    for cells in notes:
+        _apply_note(layout, cells)
+
+
+def _holds_samples(cells: list[str], syntax: Syntax) -> bool:
+    if not cells or cells[0].endswith((":", "=")) or _RATE_LINE.search(" ".join(cells[:4])):
+        return False
+    numbers = sum(map(syntax.is_number, cells))
+    return all(map(is_missing, cells)) or 2 * numbers >= sum(map(bool, cells))
+
+
+def _numbers_the_columns(lines: list[str], syntax: Syntax) -> bool:
+    """Whether the first row is the 0,1,2… that pandas writes when columns have no names."""
+    first, *rest = (syntax.split(line) for line in lines)
+    first = first[1:] if not first[0] else first
+    if not _counts_up(first):
+        return False
+    if any(re.search(r"\d[.,]\d", cell) for row in rest for cell in row[1:] or row):
+        return len(first) > 1 or first == ["0"] != rest[0]
+    return len(first) > 3 and not any(row[1:2] == [first[2]] for row in rest[:1])
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(n) for n in range(start, start + len(cells))] for start in (0, 1))
+
+
+def _titles(line: str, layout: Layout, width: int) -> list[str] | None:
+    """The names in a line, if it has one for each column."""
+    syntax = layout.syntax
+    bare = line.lstrip("#%/ ") if is_comment(line) and not re.match(r"#[,;\t]", line) else line
+    cells = syntax.split(bare)
+    if not cells or cells[0].endswith((":", "=")) or all(map(is_missing, cells)):
+        return None
+    numbers = [cell for cell in cells if syntax.is_number(cell)]
+    enumerated = len(numbers) > 1 and _counts_up(numbers)
+    unsplit = syntax.delimiter == BLANKS or len(cells) == 1
+    if (bare != line or unsplit) and re.search(r"[:=]", bare):
+        return None
+    if not (bare != line or unsplit or (numbers and not enumerated)) and len(cells) >= layout.least:
+        return cells
+    glued = re.findall(r"\S+(?: \d+\b(?![.,]))?(?: [(\[]\S*[)\]])?", bare)
+    others = (re.split(r"\s*[,;\t]\s*|\s{2,}", bare.strip()), glued) if unsplit else ()
+    for titles in (cells, *others):
+        if len(titles) == width and (enumerated or not any(map(syntax.is_number, titles))):
+            return titles
+    if len(cells) == width - 1 > 0 and line.startswith('"') and not numbers:
+        return ["row", *cells]  # R names every column but its row numbers
+    return None
+
+
+def _doubt_header(layout: Layout, cells: list[str], index: int) -> None:
+    if layout.syntax.delimiter == BLANKS or len(cells) < 2 or index != layout.start - 1:
+        return
+    problem = f"line {index + 1} has {len(cells)} names for {len(layout.columns)} columns"
+    if layout.syntax.delimiter == "," and len(layout.columns) == 2 * len(cells):
+        raise DataError(f"{problem}: if commas are also decimal marks, export it with semicolons")
+    layout.warnings.append(f"{problem}, so the columns go by number")
+
+
+def _is_note(cells: list[str]) -> bool:
+    """Whether it is a row of units, rates or dashes."""
+    filled = [cell for cell in cells if cell]
+    known = [
+        standard_unit(cell) is not None or bool(_QUANTITY.fullmatch(cell) or cell[0] in "([")
+        for cell in filled
+    ]
+    named = any(role_by_name(cell) for cell, sure in zip(filled, known, strict=True) if not sure)
+    timing = bool(filled and _QUANTITY.fullmatch(filled[0]))
+    sampled = any(parse_number(cell, True) is not None for cell in filled)
+    return timing or (2 * sum(known) > len(filled) and not named and not sampled)
+
+
+def _apply_note(layout: Layout, cells: list[str]) -> None:
+    for column, cell in zip(layout.columns, cells, strict=False):
+        if not (quantity := _QUANTITY.fullmatch(cell)):
+            column.unit = standard_unit(cell) or column.unit
+        elif quantity[2].lower() == "hz":
+            column.rate = parse_number(quantity[1], True)
+
+
+def _read_preamble(layout: Layout, lines: list[str]) -> None:
+    rates = set()
+    for line in (line[:400] for line in lines):
+        if found := _RATE_LINE.search(line):
+            number = found[2]
+            if re.fullmatch(r"\d\d?,\d00", number) and not layout.syntax.decimal_comma:
+                number = number.replace(",", "")
+            elif layout.syntax.delimiter == ",":
+                number = number.partition(",")[0]
+            kilo = "k" in f"{found[1]}{found[3]}".lower()
+            rates.add(float(number.replace(",", ".")) * (1000 if kilo else 1))
+        elif (found := _UNIT_LINE.fullmatch(line)) and (unit := standard_unit(found[1])):
+            for column in layout.columns if unit not in SECONDS else ():
+                column.unit = column.unit or unit
+    layout.rate = rates.pop() if len(rates) == 1 else None

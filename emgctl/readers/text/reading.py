@@ -1,0 +1,120 @@
+"""A text file as a table."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import IO
+
+import numpy as np
+
+from emgctl.readers.cells import is_missing, parse_clock
+from emgctl.readers.names import role_by_name
+from emgctl.readers.table import Role, Table
+from emgctl.readers.text.layout import Content, Layout
+from emgctl.readers.text.lines import Lines
+from emgctl.readers.text.rows import RowParser
+from emgctl.readers.text.syntax import is_comment
+from emgctl.readers.text.vendors import describe
+from emgctl.readers.timing import measure_own_rate
+
+_HEAD_LINES = 3000
+_HEAD_BATCHES = 8
+_TAIL_LINES = 40
+_SUMMARY = re.compile(r"\W*(totals?|sum|mean|average)\b", re.IGNORECASE)
+
+
+def read_text(file: IO[bytes]) -> Table:
+    source = Lines(file)
+    batches = source.batches()
+    head: list[str] = []
+    for count, batch in enumerate(batches, 1):
+        head += batch
+        if len(head) >= _HEAD_LINES or count == _HEAD_BATCHES:
+            break
+    layout = describe(head[:_HEAD_LINES])
+    parser = RowParser(layout, None if layout.header is None else head[layout.header])
+    number = layout.start + 1
+    tail: list[str] = []
+    for batch in _section(chain([head[layout.start :]], batches), layout):
+        lines = tail + batch
+        body, tail = lines[:-_TAIL_LINES], lines[-_TAIL_LINES:]
+        parser.add(body, number)
+        number += len(body)
+    parser.add(_without_loose_end(tail, number, layout, source.ends_midline), number)
+    table = parser.finish()
+    if layout.ragged:
+        _separate_rates(table)
+    if source.guessed_code_page and not _is_ascii(table):
+        table.warnings.append(
+            "it is not UTF-8, and was read as Windows-1252: if names look wrong, save it as UTF-8"
+        )
+    return table
+
+
+def _section(batches: Iterator[list[str]], layout: Layout) -> Iterator[list[str]]:
+    for batch in batches:
+        ends = (n for n, line in enumerate(batch) if layout.end and layout.end.match(line))
+        if layout.end and (end := next(ends, None)) is not None:
+            yield [*batch[:end], ""]
+            return
+        yield batch
+
+
+def _without_loose_end(lines: list[str], first: int, layout: Layout, midline: bool) -> list[str]:
+    """The last lines, less any footer, and less a line that was cut while it was written."""
+    syntax = layout.syntax
+    filled = [n for n, line in enumerate(lines) if syntax.split(line) and not is_comment(line)]
+    while len(filled) > 1 and _is_footer(lines[filled[-1]], layout):
+        layout.warnings.append(f"left out line {first + filled.pop()}, which is not a sample")
+    if len(filled) > 1:
+        *before, last = (syntax.split_all(lines[n]) for n in filled)
+        short = len(last) < layout.least and not layout.ragged
+        if short or (midline and filled[-1] == len(lines) - 1 and _is_cut(last, before, layout)):
+            layout.warnings.append(f"left out the last line, {first + filled.pop()}, which is cut")
+    return lines[: filled[-1] + 1] if filled else []
+
+
+def _is_footer(line: str, layout: Layout) -> bool:
+    cells = layout.syntax.split(line)
+    if _SUMMARY.match(line) and layout.contents[0] is not Content.WORDS:
+        return True
+    sampled = any(layout.syntax.is_number(cell) or parse_clock(cell) for cell in cells)
+    return not sampled and not all(map(is_missing, cells))
+
+
+def _is_cut(last: list[str], before: list[list[str]], layout: Layout) -> bool:
+    """Whether a line without a line end stops short of those before it."""
+    if len(last) < len(before[-1]):
+        return any(before[-1][len(last) :])
+    index = len(last) - 1
+    cell, above = last[-1], [row[index] for row in before if index < len(row)]
+    if not above or not above[-1] or cell == above[-1]:
+        return False
+    if not all(map(layout.syntax.is_number, above)):
+        clipped = parse_clock(above[-1]) is not None and len(cell) < min(map(len, above))
+        return clipped or (above[-1].startswith(cell) and cell not in above)
+    decimals = {_decimals(number) for number in above}
+    fixed = len(above) >= _TAIL_LINES // 4 and len(decimals) == 1
+    return not layout.syntax.is_number(cell) or (fixed and _decimals(cell) < min(decimals))
+
+
+def _decimals(number: str) -> int:
+    found = re.search(r"[.,](.*)", number)
+    return len(found[1]) if found else 0
+
+
+def _separate_rates(table: Table) -> None:
+    """End each column where its values do, and give it the rate of the time column to its left."""
+    rate = None
+    stated = any(column.rate for column in table.columns)
+    for column in table.columns:
+        if column.words is None:
+            filled = np.flatnonzero(~np.isnan(column.values))
+            column.values = column.values[: filled[-1] + 1 if len(filled) else 0]
+        if not stated and role_by_name(column.name, column.unit) is Role.TIME:
+            rate = measure_own_rate(column)
+        column.rate = column.rate or rate
+
+
+def _is_ascii(table: Table) -> bool:
+    return all("".join([c.name, *(c.words or ())]).isascii() for c in table.columns)

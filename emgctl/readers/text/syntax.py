@@ -1,0 +1,114 @@
+"""How a line splits into cells, worked out from the lines themselves."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from emgctl.errors import DataError
+from emgctl.readers.cells import parse_clock, parse_number
+from emgctl.readers.table import NoSignalError
+
+MAX_COLUMNS = 8192
+BLANKS = " "
+"""As a delimiter, any run of spaces and tabs."""
+
+# Whatever can also be a decimal mark, or pad another delimiter, comes late.
+_DELIMITERS = ("\t", ";", "|", ", ", ",", BLANKS)
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```)")
+_STILL_JOINED = re.compile(r"[-+.\deE]*[,;|\s][-+.\deE,;|\s]*")
+_COMMA_NUMBER = re.compile(r"[-+−]?[\d. \xa0\u202f]*,\d+([eE][-+]?\d+)?")
+_SAMPLE_LINES = 40
+
+
+@dataclass(frozen=True)
+class Syntax:
+    delimiter: str
+    decimal_comma: bool = False
+
+    def split(self, line: str) -> list[str]:
+        """The cells, without quotes or padding, up to the last that holds anything."""
+        cells = self.split_all(line)
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+    def split_all(self, line: str) -> list[str]:
+        if self.delimiter == BLANKS:
+            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        cells = line.split(self.delimiter)
+        if '"' in line and len(line) < csv.field_size_limit():
+            cells = next(csv.reader([line], delimiter=self.delimiter[0], skipinitialspace=True))
+        return [cell.strip() for cell in cells]
+
+    def number(self, cell: str) -> float | None:
+        return parse_number(cell, self.decimal_comma)
+
+    def is_number(self, cell: str) -> bool:
+        return self.number(cell) is not None
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def sniff_syntax(lines: list[str]) -> tuple[Syntax, list[list[str]]]:
+    """The syntax, and some rows of data. They come from the end, furthest from any header."""
+    if re.match(r"\s*(\{|\[\s*[-\d\[{]|<[?!a-z])", "".join(lines[:3])[:200]):
+        raise NoSignalError("it is JSON or XML, not rows of numbers")
+    sample = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
+    sample = [line for line in sample if not re.match(r"[^,;\t]*[^\W\d] ?[:=]", line[:200])]
+    sample = sample[-_SAMPLE_LINES:]
+    if max((len(re.findall(r"[,;|\s]+", line)) for line in sample[-2:]), default=0) > MAX_COLUMNS:
+        raise DataError(
+            f"it has more than the limit of {MAX_COLUMNS:,} columns: "
+            "write one sample a line, and one channel a column"
+        )
+    if _is_one_column_with_decimal_commas(sample):
+        return Syntax(";", True), [[line.strip()] for line in sample]
+    rows = {delimiter: _data_rows(sample, delimiter) for delimiter in _DELIMITERS}
+    if not _mostly_decimal_commas(rows[", "]):
+        del rows[", "]
+    if _evenness(rows[BLANKS]) == len(sample) > _evenness(rows["\t"]):
+        del rows["\t"]  # tabs that line columns up, several at a time
+    counts = {delimiter: sum(len(row) > 1 for row in found) for delimiter, found in rows.items()}
+    if 2 * max(counts.values()) <= max(map(len, rows.values())):
+        counts = {delimiter: len(rows[delimiter]) for delimiter in (",", ";")}
+    if max(counts.values()) == 0:
+        raise NoSignalError("it holds no rows of numbers")
+    delimiter = next(key for key, count in counts.items() if count >= 0.8 * max(counts.values()))
+    cells = [cell for row in rows[delimiter] for cell in row]
+    numbers = sum(parse_number(cell, True) is not None for cell in cells)
+    if delimiter == BLANKS and 3 * numbers < len(cells):
+        raise NoSignalError("it holds prose, not rows of numbers")
+    commas = sum(bool(_COMMA_NUMBER.fullmatch(cell)) for cell in cells)
+    points = sum("." in cell and parse_number(cell) is not None for cell in cells)
+    decimal_comma = commas > points / 4 or (delimiter != "," and points == 0)
+    return Syntax(delimiter, decimal_comma), rows[delimiter]
+
+
+def _data_rows(lines: list[str], delimiter: str) -> list[list[str]]:
+    syntax = Syntax(delimiter, decimal_comma=True)
+    rows = []
+    for cells in map(syntax.split, lines):
+        others = [cell for cell in cells if not syntax.is_number(cell) and not parse_clock(cell)]
+        joined = any(_STILL_JOINED.fullmatch(cell) for cell in others)
+        if any(map(syntax.is_number, cells)) and not joined:
+            rows.append(cells)
+    return rows
+
+
+def _evenness(rows: list[list[str]]) -> int:
+    return max(Counter(map(len, rows)).values(), default=0)
+
+
+def _mostly_decimal_commas(rows: list[list[str]]) -> bool:
+    cells = [cell for row in rows for cell in row]
+    return 2 * sum(bool(_COMMA_NUMBER.fullmatch(cell)) for cell in cells) > len(cells)
+
+
+def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
+    """`-0,05` cannot be two whole numbers."""
+    numbers = [line for line in lines if re.fullmatch(r"\s*-?\d+(,\d+([eE][-+]\d+)?)?\s*", line)]
+    telling = any(re.search(r"-0,|,0\d", line) for line in numbers)
+    return telling and len(numbers) >= 0.8 * len(lines)

@@ -1,0 +1,201 @@
+"""What particular programs' exports add to a plain table. Each dialect knows its own files."""
+
+import json
+import re
+from collections.abc import Callable
+from itertools import accumulate
+
+from emgctl.errors import DataError
+from emgctl.readers.cells import parse_number
+from emgctl.readers.names import role_by_name
+from emgctl.readers.table import Column, Role
+from emgctl.readers.text.layout import Content, Layout, sniff_layout, titled
+from emgctl.readers.units import SECONDS, VOLTS, standard_unit
+
+EXPORTED_COLUMNS = ("recording", "subject", "session", "trial", "time", "label", "label_name")
+"""How `emgctl export` starts the CSV of a recording. Channels follow, and then targets."""
+TARGET_PREFIX = "target:"
+
+_VICON_SECTION = re.compile(r"(Joints|Model Outputs|Segments|Trajectories|Events)[,;\s]*$")
+_DELSYS_CHANNEL = re.compile(
+    r"Label: (.{1,200}?) Sampling frequency: (\S+) .{0,200}?Unit: (.{0,20}?) Domain"
+)
+
+
+def describe(lines: list[str]) -> Layout:
+    """The layout of a file that starts with these lines."""
+    for dialect in _DIALECTS:
+        if layout := dialect(lines):
+            return layout
+    return sniff_layout(lines)
+
+
+def _opens_with(lines: list[str], pattern: str) -> bool:
+    return any(re.match(pattern, line[:300].lstrip('"'), re.IGNORECASE) for line in lines[:12])
+
+
+def _emgctl(lines: list[str]) -> Layout | None:
+    if not _opens_with(lines[:1], r"\W+".join(EXPORTED_COLUMNS)):
+        return None
+    layout = sniff_layout(lines)
+    for column in layout.columns[len(EXPORTED_COLUMNS) :]:
+        column.role = Role.TARGET if column.name.startswith(TARGET_PREFIX) else Role.EMG
+        column.name = column.name.removeprefix(TARGET_PREFIX)
+    if len(layout.columns) > len(EXPORTED_COLUMNS):
+        layout.columns[EXPORTED_COLUMNS.index("time")].unit = "s"
+        layout.least = len(EXPORTED_COLUMNS) + sum(c.role is Role.EMG for c in layout.columns)
+    layout.ragged = False
+    return layout
+
+
+def _emgworks(lines: list[str]) -> Layout | None:
+    """Delsys EMGworks: a line about each channel, and then a time column beside each."""
+    if not _opens_with(lines, "Label: .* Sampling frequency: "):
+        return None
+    layout = sniff_layout(lines)
+    described = (_DELSYS_CHANNEL.search(line[:600]) for line in lines[: layout.start])
+    channels = {found[1].casefold(): found for found in described if found}
+    for column in layout.columns:
+        if found := channels.get(column.name.casefold().removesuffix(" []")):
+            column.rate = parse_number(found[2], decimal_comma=True)
+            column.unit = standard_unit(found[3]) or column.unit
+    layout.ragged = True
+    return layout
+
+
+def _trigno_discover(lines: list[str]) -> Layout | None:
+    """Every sensor calls its channel `EMG 1`. The sensors' names are on a row above."""
+    if not _opens_with(lines, r"Application:\W*Trigno Discover"):
+        return None
+    layout = sniff_layout(lines)
+    rows = [layout.syntax.split(line) for line in lines[: layout.header or 0]]
+    sensors = [row for row in rows if any(row) and ":" not in next(filter(None, row))]
+    for column, sensor in zip(layout.columns, _spread(sensors, layout), strict=True):
+        name = re.sub(r" ?\(\d+\)$", "", sensor)  # the serial number
+        column.role = role_by_name(column.name, column.unit) or Role.OTHER
+        column.aliases += (column.name, name)
+        column.name = f"{name}: {column.name}" if name else column.name
+    layout.ragged = True
+    return layout
+
+
+def _vicon(lines: list[str]) -> Layout | None:
+    """Nexus: sections, each with a title, a rate, and rows of devices, components and units."""
+    title = next((n for n, line in enumerate(lines) if re.match(r'"?Devices\W*$', line)), None)
+    if title is None or not _opens_with(lines[title:], r"Frame\W+Sub ?Frame"):
+        return None
+    stop = next((n for n in range(title, len(lines)) if _VICON_SECTION.match(lines[n])), None)
+    names = next(n for n in range(title, len(lines)) if re.match(r'(?i)"?Frame', lines[n]))
+    # The other header rows are kept from the sniffer, to which components look like samples.
+    layout = sniff_layout([""] * (names + 2) + lines[names + 2 : stop])
+    rate, devices, components, units = (
+        layout.syntax.split(lines[n]) for n in (title + 1, names - 1, names, names + 1)
+    )
+    layout.rate = parse_number("".join(rate), decimal_comma=True)
+    layout.columns = [Column(name, aliases=(name,)) for name in components]
+    layout.contents = [Content.NUMBERS] * len(components)
+    for column, unit in zip(layout.columns, units, strict=False):
+        column.unit = standard_unit(unit) or ""
+    for column, device in zip(layout.columns, _spread([devices], layout), strict=True):
+        output = device.rpartition(" - ")[2]
+        if output and (column.name.isdecimal() or components.count(column.name) > 1):
+            column.name = f"{output}.{column.name}"
+        column.role = role_by_name(column.name, column.unit) or role_by_name(device, column.unit)
+        column.aliases += (device, output)
+    layout.end, layout.warnings = _VICON_SECTION, []
+    return layout
+
+
+def _opensignals(lines: list[str]) -> Layout | None:
+    """A line of JSON describes each device, whose columns stand side by side."""
+    if not _opens_with(lines, "# OpenSignals Text File Format"):
+        return None
+    layout = sniff_layout(lines)
+    try:
+        described = next(line for line in lines[:12] if line.startswith("# {"))
+        found = json.JSONDecoder().raw_decode(described[2:])[0]
+        devices = sorted(found.values(), key=lambda device: device.get("position", 0))
+        columns = [column for device in devices for column in _opensignals_columns(device)]
+        layout.rate = float(devices[0]["sampling rate"])
+    except (StopIteration, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise DataError("its OpenSignals header is damaged: export the file again") from error
+    if len(columns) != len(layout.columns):
+        raise DataError(
+            f"its OpenSignals header lists {len(columns)} columns, "
+            f"but its rows have {len(layout.columns)}"
+        )
+    layout.columns = columns
+    return layout
+
+
+def _opensignals_columns(device: dict) -> list[Column]:
+    names, sensors = device["column"], device["sensor"]
+    columns = [Column(str(name), role=Role.OTHER) for name in names[: len(names) - len(sensors)]]
+    for name, label, sensor in zip(names[len(columns) :], device["label"], sensors, strict=False):
+        role = opensignals_role(str(sensor))
+        unit = ("mV" if device.get("convertedValues") else "counts") if role != Role.OTHER else ""
+        columns.append(Column(str(label), unit=unit, role=role, aliases=(str(name),)))
+    return columns
+
+
+def opensignals_role(sensor: str) -> Role | None:
+    """`RAW` is a port whose sensor nobody declared."""
+    return Role.EMG if "EMG" in sensor.upper() else None if sensor == "RAW" else Role.OTHER
+
+
+def _openbci(lines: list[str]) -> Layout | None:
+    """Before version 5 there are no names: a counter, electrodes, other sensors, and time."""
+    if not _opens_with(lines, r"%(OpenBCI|OBCI)"):
+        return None
+    layout = sniff_layout(lines)
+    if not any(role_by_name(column.name) is Role.EMG for column in layout.columns):
+        _name_openbci_columns(layout, "\n".join(lines[: layout.start]))
+        if set(layout.syntax.split(lines[layout.start])) == {"0.0"}:
+            layout.start += 1  # where the names would be
+    for column in layout.columns:
+        if role_by_name(column.name) is Role.EMG:
+            column.unit = "uV"
+    return layout
+
+
+def _name_openbci_columns(layout: Layout, preamble: str) -> None:
+    stated = re.search(r"Number of channels = (\d{1,4})", preamble)
+    width = len(layout.columns)
+    fitting = max(count for count in (0, 4, 8, 16) if count < width)
+    count = int(stated[1]) if stated else fitting
+    names = ["Sample Index", *(f"EXG Channel {number}" for number in range(count))][:width]
+    layout.columns = [Column(name) for name in names] + [
+        Column("Timestamp") if content is Content.CLOCK else Column(role=Role.OTHER)
+        for content in layout.contents[len(names) :]
+    ]
+
+
+def _labchart(lines: list[str]) -> Layout | None:
+    if not _opens_with(lines, "ChannelTitle="):
+        return None
+    layout = sniff_layout(lines)
+    rows = {row[0]: row[1:] for row in map(layout.syntax.split, lines[: layout.start]) if row}
+    titles = rows.get("ChannelTitle=", [])
+    numeric = layout.columns[: layout.least]
+    layout.columns[: layout.least] = [
+        *(Column("time", unit="s") for _ in numeric[len(titles) :]),
+        *map(titled, titles[: len(numeric)]),
+    ]
+    units = rows.get("UnitName=") or [cell.rpartition(" ")[2] for cell in rows.get("Range=", [])]
+    for column, unit in zip(layout.columns[len(numeric) - len(titles) :], units, strict=False):
+        column.unit = unit if unit in VOLTS else standard_unit(unit) or ""
+    amount, _, unit = "".join(rows.get("Interval=", [])).partition(" ")
+    if (interval := parse_number(amount, decimal_comma=True)) and unit in SECONDS:
+        layout.rate = 1 / (interval * SECONDS[unit])
+    return layout
+
+
+def _spread(rows: list[list[str]], layout: Layout) -> list[str]:
+    """The last of some rows of group names, each name carried over the blanks to its right."""
+    names = [*(rows[-1] if rows else []), *[""] * len(layout.columns)][: len(layout.columns)]
+    return list(accumulate(names, lambda previous, name: name or previous))
+
+
+_DIALECTS: tuple[Callable[[list[str]], Layout | None], ...] = (
+    *(_emgctl, _emgworks, _trigno_discover, _vicon, _opensignals, _openbci, _labchart),
+)

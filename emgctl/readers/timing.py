@@ -1,0 +1,205 @@
+"""The sampling rate and the gaps, from time stamps that may be rounded, jittery or in bursts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.errors import DataError
+from emgctl.readers.names import words
+from emgctl.readers.table import Column
+from emgctl.readers.units import CLOCK, SECONDS, standard_unit
+
+LONG_GAP = 0.1
+"""Seconds. A longer gap starts a new recording, if it is also longer than `_GAP_SAMPLES`."""
+_GAP_SAMPLES = 10
+_SPAN = 128
+_MOST_BACKLOG = 4096
+_DAY = 86_400
+_EPOCH = (6e8, 4e9)  # Unix time from 1989 to 2096
+_PLAUSIBLE = (20.0, 20_000.0)  # a factor of 1000 apart, so only one unit can give such a rate
+_USUAL_RATES = np.array(
+    [
+        *(25, 50, 100, 125, 200, 250, 400, 500, 600, 800, 1000, 1200, 1500, 2000, 2400, 2500),
+        *(3000, 4000, 5000, 8000, 10_000, 20_000, *(2**power for power in range(6, 15)), 10_240),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Timing:
+    rate: float
+    seconds: Array
+    """Of each row."""
+    breaks: Array
+    """The rows that follow a long gap, or at which time starts again."""
+    holes: Array
+    lost: Array
+    """The rows that follow shorter gaps, and how many samples would fill each."""
+    unit: str
+    """Empty if the stamps fit the expected rate in no unit."""
+    unit_is_stated: bool
+
+
+def longest_gap(rate: float) -> float:
+    """In seconds."""
+    return max(LONG_GAP, _GAP_SAMPLES / rate)
+
+
+def measure_own_rate(column: Column) -> float | None:
+    try:
+        return measure(column).rate
+    except DataError:
+        return None
+
+
+def measure(column: Column, expected: float | None = None) -> Timing:
+    """`expected` is the rate if it is known, and settles the unit when the column has none."""
+    stamps = _continuous(column)
+    # Of the samples that share a stamp, the first is the one that the stamp is true of.
+    rows = np.flatnonzero(np.diff(stamps, prepend=-np.inf))
+    if len(rows) > 2 and len(rows) < len(stamps) / 2:
+        rows = rows[1:]  # the first stamp may have been current for a while
+    step = _typical_step(rows, stamps[rows])
+    if not 1e-30 < step < 1e30:
+        raise DataError(f"time does not advance in '{column.name}': give --rate")
+    stated = _stated_unit(column) or _unit_of_epoch(float(stamps[0]), step)
+    unit = stated or _guess_unit(column.name, step, expected)
+    scale = SECONDS.get(unit) or 1 / (step * (expected or 1))
+    seconds = stamps * scale
+    if column.unit == CLOCK or abs(seconds[0]) > _EPOCH[0]:
+        seconds = (stamps - stamps[0]) * scale
+    times, step = seconds[rows], step * scale
+    if expected and 0.5 < expected * step < 2 and np.median(np.diff(times)) < step / 2:
+        step = 1 / expected  # bursts blur the typical step
+    limit = longest_gap(1 / step)
+    gaps = _jumps(rows, times, step, limit)
+    holes = np.setdiff1d(_holes(rows, times, step, gaps), gaps)
+    rate = _fit(rows, times, np.union1d(gaps, holes)) or 1 / step
+    lost = (times[holes] - times[holes - 1]) * rate - (rows[holes] - rows[holes - 1])
+    return Timing(rate, seconds, rows[gaps], rows[holes], lost.clip(min=0), unit, bool(stated))
+
+
+def _continuous(column: Column) -> Array:
+    stamps = column.values.astype(np.float64, copy=False)
+    known = np.flatnonzero(np.abs(stamps) < 1e30)
+    if len(known) < 2:
+        raise DataError(f"'{column.name}' has too few time stamps to tell the rate: give --rate")
+    if column.unit == CLOCK:
+        stamps = stamps.copy()
+        stamps[known] += _DAY * np.cumsum(np.diff(stamps[known], prepend=0) < -_DAY / 2)
+    if len(known) == len(stamps):
+        return stamps
+    rows = np.arange(len(stamps))
+    beyond = (rows - rows.clip(known[0], known[-1])) * _typical_step(known, stamps[known])
+    return np.interp(rows, known, stamps[known]) + beyond
+
+
+def _typical_step(rows: Array, times: Array) -> float:
+    """Taken over many stamps at a time, which evens out rounding, and unmoved by gaps."""
+    if len(rows) < 2:
+        return 0.0
+    steps = np.diff(times) / np.diff(rows)
+    middle = float(np.median(steps))
+    if middle > 0 and np.mean(np.abs(steps - middle) < middle / 20) > 0.98:
+        return middle
+    span = max(1, min(_SPAN, len(rows) // 4))
+    return float(np.median((times[span:] - times[:-span]) / (rows[span:] - rows[:-span])))
+
+
+def _stated_unit(column: Column) -> str | None:
+    named = (standard_unit(word) for word in [column.unit, *words(column.name).split()])
+    return "s" if column.unit == CLOCK else next((unit for unit in named if unit in SECONDS), None)
+
+
+def _rates_by_unit(step: float) -> dict[str, float]:
+    return {unit: 1 / (step * SECONDS[unit]) for unit in ("s", "ms", "us", "ns")}
+
+
+def _unit_of_epoch(first: float, step: float) -> str | None:
+    for unit, rate in _rates_by_unit(step).items():
+        if _EPOCH[0] < first * SECONDS[unit] < _EPOCH[1] and 5 < rate < _PLAUSIBLE[1]:
+            return unit
+    return None
+
+
+def _guess_unit(name: str, step: float, expected: float | None) -> str:
+    rates = _rates_by_unit(step)
+    if expected:
+        return next((unit for unit, rate in rates.items() if 0.8 < rate / expected < 1.25), "")
+    for unit, rate in rates.items():
+        rivalled = unit != "s" and rate > 0.45 * _PLAUSIBLE[1]  # or else 10 Hz in the unit above
+        if 0.99 * _PLAUSIBLE[0] < rate < 1.01 * _PLAUSIBLE[1] and not rivalled:
+            return unit
+    raise DataError(
+        f"'{name}' advances by {step:.6g} a sample, in a unit that is not clear: give --rate"
+    )
+
+
+def _jumps(rows: Array, times: Array, step: float, limit: float) -> Array:
+    """The stamps that are late by more than `limit` and never catch up, or that go back."""
+    lag = times - rows * step
+    steps = np.diff(times)
+    late = [
+        index
+        for index in np.flatnonzero(np.diff(lag) > limit) + 1
+        if not _catches_up(lag, index, step, limit)
+    ]
+    back = np.flatnonzero((steps < -limit) | ((steps < -5 * step) & (times[1:] <= times[0]))) + 1
+    return np.union1d(np.array(late, np.int64), back)
+
+
+def _catches_up(lag: Array, index: int, step: float, limit: float) -> bool:
+    """A wireless link stalls and then delivers its backlog, in which case nothing was lost."""
+    backlog = int(min(1.5 * (lag[index] - lag[index - 1]) / step + 2, _MOST_BACKLOG))
+    change = lag[index : index + backlog] - lag[index - 1]
+    restarts = np.flatnonzero(np.diff(change) < -max(limit, LONG_GAP))
+    return bool(change[: restarts[0] + 1 if len(restarts) else None].min() <= limit)
+
+
+def _holes(rows: Array, times: Array, step: float, gaps: Array) -> Array:
+    """The stamps before which a few samples were dropped."""
+    steps = np.diff(times) / np.diff(rows)
+    middle = float(np.median(steps))
+    steady = (
+        rows[-1] - rows[0] == len(rows) - 1
+        and np.mean(np.abs(steps - middle) <= middle / 4) >= 0.75
+        and np.mean((steps >= 0) & (steps < 0.6 * middle)) < 0.001
+    )
+    if not steady:
+        lateness = np.abs(np.diff(times) - np.diff(rows) * step)
+        return _jumps(rows, times, step, 2 * step + 3 * float(np.quantile(lateness, 0.98)))
+    long = np.flatnonzero(steps > 1.5 * middle) + 1
+    # Stamps rounded to 1 ms at 960 Hz also skip now and then, but they keep to a straight line.
+    one_digit = middle > 0 and abs(math.log10(middle) - round(math.log10(middle))) < 0.01
+    if one_digit and len(long) > len(gaps) + 2 and _line(rows, times, gaps)[1] < 1.2 * middle:
+        return gaps
+    return long
+
+
+def _line(rows: Array, times: Array, cuts: Array) -> tuple[float, float]:
+    """The slope that the stretches between cuts share, and the spread of the stamps about it."""
+    starts = np.concatenate(([0], cuts)).astype(np.int64)
+    lengths = np.diff(starts, append=len(rows))
+    x, y = (
+        values - np.repeat(np.add.reduceat(values, starts) / lengths, lengths)
+        for values in (rows.astype(np.float64), times)
+    )
+    slope = float(x @ y / (x @ x)) if x.any() else 0.0
+    y -= slope * x
+    return slope, float(np.ptp(y))
+
+
+def _fit(rows: Array, times: Array, cuts: Array) -> float | None:
+    """The rate: a usual or whole number if the stamps cannot tell it from one."""
+    slope, spread = _line(rows, times, cuts)
+    if not slope > 0:
+        return None
+    longest = np.diff(rows[cuts], prepend=rows[0], append=rows[-1] + 1).max()
+    rate = 1 / slope
+    doubt = rate * min(max(spread / (longest * slope), 1e-9), 0.01)
+    for plain in (_USUAL_RATES[np.abs(_USUAL_RATES - rate).argmin()], round(rate)):
+        if abs(plain - rate) <= doubt:
+            return float(plain)
+    return float(f"{rate:.{min(max(round(-math.log10(doubt / rate)) + 2, 5), 12)}g}")

@@ -1,0 +1,65 @@
+"""Units as files spell them."""
+
+import re
+import unicodedata
+
+VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+SECONDS = {"min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+CLOCK = "clock"
+"""The unit of a time of day, which is held in seconds."""
+
+_SPELLINGS = {
+    "V": "v|volts?",
+    "mV": "mv|milli ?volts?",
+    "uV": "[uμ]v|micro ?v(olts?)?",
+    "nV": "nv",
+    "min": "min(ute)?s?",
+    "s": "s|sec(ond)?s?",
+    "ms": "ms|msecs?|milli(s|sec(ond)?s?)",
+    "us": "[uμ]s|[uμ]secs?|micro(s|sec(ond)?s?)",
+    "ns": "ns|nano(s|sec(ond)?s?)",
+    "counts": "counts?|adc|adu|lsb|bits?",
+}
+_ARBITRARY = re.compile(r"a\.? ?u\.?|raw|nu|n/a|unitless|unknown|-+|%( ?mvc)?")
+_PHYSICAL = re.compile(
+    r"(m?g|kg|k?n|n[. ·*-]?m?m|[cm]?m|deg(ree)?s?|°|rad|dps|[uμm]?t|gauss|°c|k?pa|k?ohms?|bpm)"
+    r"(/s(ec)?(\^?2|/s)?)?"
+)
+_BRACKETED = re.compile(r"(.*?)[ _]*[(\[]([^()\[\]]{1,16})[)\]]")
+_SUFFIXED = re.compile(r"(.+?)(?: in |[ _,/]+)([^ _,/]{1,12})")
+
+
+def standard_unit(text: str) -> str | None:
+    """The usual spelling; empty for an arbitrary scale; None if it is no unit that we know."""
+    text = text.strip(" ()[]")
+    folded = unicodedata.normalize("NFKC", text).lower()
+    for unit, spellings in _SPELLINGS.items():
+        if re.fullmatch(spellings, folded):
+            return unit
+    if _ARBITRARY.fullmatch(folded):
+        return ""
+    return text if _PHYSICAL.fullmatch(folded) else None
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """The name and unit in titles like `Time (s)`, `X[s]` or `biceps_mV`."""
+    title = title[:200]
+    if (found := _BRACKETED.fullmatch(title)) and (unit := standard_unit(found[2])) is not None:
+        return found[1], unit
+    if found := _SUFFIXED.fullmatch(title):
+        unit = standard_unit(found[2]) or ""
+        # A lone letter after a muscle's name is more often a side or a site than a unit.
+        of_time = unit in SECONDS and re.match(r"t$|ts$|.*time|elapsed", found[1].lower())
+        if of_time or (unit in VOLTS and (len(found[2]) > 1 or "emg" in title.lower())):
+            return found[1], unit
+    return title, ""
+
+
+def is_physical(unit: str) -> bool:
+    """Whether it measures something that EMG is not, such as force or acceleration."""
+    return bool(_PHYSICAL.fullmatch(unicodedata.normalize("NFKC", unit).lower()))
+
+
+def conversion(unit: str, wanted: str) -> float:
+    """The factor from one voltage to another; 1 for anything else."""
+    return VOLTS[unit] / VOLTS[wanted] if unit in VOLTS and wanted in VOLTS else 1.0
