@@ -1,0 +1,41 @@
+"""`python -m tests.benchmarks [SECTION...]` prints the tables of docs/performance.md."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from tests.benchmarks import against_libemg, live, scale, startup
+from tests.benchmarks.bench import Bench
+
+SECTIONS = {
+    "features": against_libemg.features,
+    "uci": against_libemg.uci,
+    "startup": startup.startup,
+    "decoder": live.decoder,
+    "delay": live.delay,
+    "scaling": scale.scaling,
+    "study": scale.study,
+}
+ON_REQUEST = {"full-study": scale.full_study}
+
+
+def main():
+    known = SECTIONS | ON_REQUEST
+    parser = argparse.ArgumentParser("python -m tests.benchmarks")
+    parser.add_argument(
+        "sections",
+        nargs="*",
+        metavar="SECTION",
+        help=f"{', '.join(SECTIONS)} (all of them if absent); or {', '.join(ON_REQUEST)}",
+    )
+    names = parser.parse_args().sections or list(SECTIONS)
+    if unknown := [name for name in names if name not in known]:
+        parser.error(f"no section '{unknown[0]}': there are {', '.join(known)}")
+    for name in names:
+        print(f"### {name}: {known[name].__doc__}\n", flush=True)
+        with tempfile.TemporaryDirectory(prefix="emgctl-bench-") as folder:
+            known[name](Bench(Path(folder)))
+        print(flush=True)
+
+
+main()

@@ -1,0 +1,80 @@
+"""The same work done by emgctl and by LibEMG, in one run."""
+
+import json
+import os
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import emgctl
+from emgctl.artefacts.blocks import through, whole_recording
+from emgctl.features.extraction import FeatureExtractor
+from emgctl.features.plan import plan_features
+from emgctl.signal.segmentation import Segmenter
+from tests.benchmarks.bench import LAB_SIGNAL, LAB_WINDOWS, print_table
+from tests.benchmarks.peer import answer_in, ask_libemg, libemg_command
+from tests.benchmarks.timing import best_seconds
+
+_TARGETS = {"htd": 100, "ls4": 30, "tdpsd": 30, "tdar": 30, "mdf,mnf": 10}
+_UCI_JOB = (
+    "emgctl fetch uci-gestures | emgctl segment --window 200ms --step 50ms --steady -o uci.h5",
+    "emgctl select uci.h5 --subject 1-28 | emgctl features --set htd"
+    " | emgctl train --model lda -o lda.h5",
+    "emgctl select uci.h5 --subject 34-36 | emgctl predict lda.h5 | emgctl evaluate --json >ours",
+)
+
+
+def features(bench):
+    """2 minutes of 14 synthetic channels at 2 kHz, window 400, step 40, on one thread"""
+    bench.run(f"emgctl fetch {LAB_SIGNAL}:trials=6 -o all.h5")
+    bench.run(f"emgctl segment all.h5 {LAB_WINDOWS} -o windows.h5")
+    recording, windows = (emgctl.read(bench.folder / name) for name in ("all.h5", "windows.h5"))
+    block = whole_recording(recording["signal"][:240_000])
+    assert block.sample_count == 240_000
+    np.savez(bench.folder / "signal.npz", signal=block.samples["signal"])
+
+    def extract(plan):
+        segmenter = Segmenter(recording.header, 400, 40)
+        list(through([block], segmenter, FeatureExtractor(segmenter.header, plan)))
+
+    theirs, rows = ask_libemg(bench, "features", "signal.npz", 400, 40, *_TARGETS), []
+    with threadpool_limits(1), mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
+        for specs, target in _TARGETS.items():
+            ours = best_seconds(partial(extract, plan_features(specs, windows)), budget=1.0)
+            times = f"{theirs[specs]:.2f}", f"{ours:.3f}", f"{theirs[specs] / ours:.0f} ×"
+            rows.append([f"`{specs}`", *times, f"{target} ×"])
+    print_table(["features", "LibEMG, s", "emgctl, s", "faster", "target"], rows)
+
+
+def uci(bench):
+    """archive to accuracy with htd and LDA, as whole processes"""
+    archive = (Path(os.environ.get("EMGCTL_DATA", "")) / "uci-gestures.zip").resolve()
+    if not archive.is_file():
+        print("Skipped: set EMGCTL_DATA to a folder that holds uci-gestures.zip.")
+        return
+    bench.environment["EMGCTL_DATA"] = str(archive.parent)
+    peer = bench.measure(f"measured {libemg_command('uci', archive)} >theirs")
+    scores = answer_in((bench.folder / "theirs").read_text())
+    rows = [["LibEMG", *_figures([peer], scores), "", "", ""]]
+    for source, target in ("the archive", 2), ("the cache", 5):
+        usages = [bench.measure(line) for line in _UCI_JOB]
+        scores = json.loads((bench.folder / "ours").read_text())
+        faster = peer.seconds / sum(usage.seconds for usage in usages)
+        memory = max(usage.total_megabytes for usage in usages) / peer.total_megabytes
+        ratios = f"{faster:.1f} ×", f"{memory:.0%}", f"{target} ×, 25%"
+        rows.append([f"emgctl, from {source}", *_figures(usages, scores), *ratios])
+    heading = ["", "s", "CPU s", "peak MB", "windows", "accuracy", "faster", "memory", "target"]
+    print_table(heading, rows)
+
+
+def _figures(pipelines, scores):
+    return (
+        f"{sum(usage.seconds for usage in pipelines):.1f}",
+        f"{sum(usage.cpu_seconds for usage in pipelines):.1f}",
+        f"{max(usage.total_megabytes for usage in pipelines):.0f}",
+        scores["n"],
+        f"{scores['accuracy']:.3f}",
+    )
