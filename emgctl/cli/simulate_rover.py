@@ -1,0 +1,196 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from emgctl.artefacts.blocks import through
+from emgctl.artefacts.io import open_source, read_artefact
+from emgctl.cli.options import Input, Output, Seed
+from emgctl.cli.simulating import Gui, Outlets, Take, Truth, Video, seconds_of, title_of
+from emgctl.decisions.filtering import METHODS
+from emgctl.durations import Duration
+from emgctl.errors import DataError, UsageError
+from emgctl.models.model import load_model
+from emgctl.simulation.decisions import require_truth, timed
+from emgctl.simulation.rover.arms import GENERATOR, generated_arms, recorded_arms
+from emgctl.simulation.rover.closed_loop import ClosedLoop, Decoder, PerfectDecoder
+from emgctl.simulation.rover.course import read_course, slalom
+from emgctl.simulation.rover.decoding import EmgDecoder, require_a_steering_model
+from emgctl.simulation.rover.kinematics import Steering
+from emgctl.simulation.rover.open_loop import (
+    OpenLoop,
+    observed_steering,
+    steering_target,
+    trained_steering,
+)
+from emgctl.simulation.rover.scene import RoverScene, RoverTrack
+from emgctl.simulation.scene import Track
+
+_SCORES = ("runs", "finished", "completion_time", "smoothness", "tracking_error")
+_DELAYS = {"on-site": "200ms", "remote": "600ms"}
+_PERFECT = "perfect"
+_FILTERS = ["none", "auto", *(name for name in METHODS if "targets" in METHODS[name].suits)]
+
+
+def run(
+    source: Input = None,
+    decoder: Annotated[
+        Path | None,
+        Option(metavar="MODEL", help=f"Close the loop, through this model or '{_PERFECT}'."),
+    ] = None,
+    filter_spec: Annotated[
+        str | None,
+        Option(
+            "--filter",
+            metavar="NAME",
+            help="Smooth the model's angles with this method of filter, such as lgpr.",
+            autocompletion=lambda: _FILTERS,
+        ),
+    ] = None,
+    generator: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help=f"Generate the operator's EMG instead of reading IN: {GENERATOR}:subject=1.",
+            autocompletion=lambda: [GENERATOR],
+        ),
+    ] = None,
+    operators: Annotated[
+        int | None,
+        Option(metavar="N", min=1, max=10_000, help="Operators, each a subject; one if absent."),
+    ] = None,
+    delay: Annotated[
+        str | None,
+        Option(
+            metavar="DURATION",
+            help="How late the operator sees the rover: on-site (200ms), as by default, remote "
+            "(600ms), or any duration.",
+            autocompletion=lambda: list(_DELAYS),
+        ),
+    ] = None,
+    path: Annotated[
+        Path | None, Option(metavar="FILE", help="Follow these lines of x,y in metres.")
+    ] = None,
+    target: Annotated[
+        str | None, Option(metavar="NAME", help="The target that steers, if there are several.")
+    ] = None,
+    wrist_range: Annotated[
+        str | None,
+        Option(
+            "--range",
+            metavar="LOW,HIGH",
+            help="The angles that turn hardest left and right, if not the model's extremes.",
+        ),
+    ] = None,
+    duration: Annotated[
+        str | None,
+        Option(metavar="DURATION", help="Stop after this much of the input, or of each run."),
+    ] = None,
+    seed: Seed = 0,
+    video: Video = None,
+    gui: Gui = False,
+    truth: Truth = False,
+    output: Output = None,
+) -> None:
+    """Flexion turns the rover right and extension left, ten times a second. Open loop, IN holds
+    predictions, which simply drive it.
+
+    With --decoder the loop is closed: a simulated operator follows a path, and EMG for each angle
+    that it chooses goes through the model and the filter. That EMG is picked from IN, a recording
+    or windows that the model has not seen, or is generated.
+
+    It writes the trajectory, and prints the time to finish, the smoothness and the tracking error.
+    At a terminal it needs no -o, and prints only these.
+
+    Examples:
+        emgctl simulate rover angles.h5 --truth --video rover.mp4 -o rover.h5
+        emgctl simulate rover test.h5 --decoder model.h5 --filter lgpr --operators 15 -o lgpr.h5
+        emgctl simulate rover --decoder perfect --delay remote --gui
+    """
+    if decoder is None or str(decoder) == _PERFECT:
+        _refuse("needs a model: give --decoder MODEL", filter=filter_spec, generator=generator)
+    outlets, seconds, steering = (
+        Outlets(output, video, gui),
+        seconds_of(duration),
+        _steering(wrist_range),
+    )
+    if decoder is None:
+        _refuse("needs a closed loop: give --decoder", operators=operators, delay=delay, path=path)
+        take, live = _open_loop(source, target, steering, seconds, truth)
+        outlets.deliver([take], RoverScene(None), _SCORES, live=live)
+        return
+    _refuse("is for an open loop: here the path is the truth", truth=truth or None)
+    late = _delay(delay or "on-site")
+    course = read_course(path) if path else slalom()
+    decoding, index = _decoder(decoder, source, generator, filter_spec, target)
+    steering = steering or trained_steering(decoding.header, index)
+    assert steering is not None, "every regression model knows its range"
+    loop = ClosedLoop(decoding, index, steering, course, late, seconds)
+    title = decoder.stem + ("" if filter_spec in (None, "none") else f" + {filter_spec}")
+    runs = loop.runs(operators or 1, seed)
+    take = Take(title, loop.header, runs, [RoverTrack(loop.header, title)])
+    outlets.deliver([take], RoverScene(course.path), _SCORES)
+
+
+def _open_loop(
+    path: Path | None,
+    target: str | None,
+    steering: Steering | None,
+    seconds: float | None,
+    truth: bool,
+) -> tuple[Take, bool]:
+    source = open_source(path)
+    if not (source.header.kind == "predictions" and source.header.is_regression):
+        raise DataError(
+            f"{source.name} holds no predicted angles: give the predictions of a model trained "
+            "with --target, or give that model as --decoder"
+        )
+    if truth:
+        require_truth(source)
+    index = steering_target(source.header, target)
+    header, blocks = timed(source, seconds)
+    steering = steering or trained_steering(header, index) or observed_steering(source, index)
+    loop, title = OpenLoop(header, index, steering), title_of(path)
+    tracks: list[Track] = [
+        RoverTrack(loop.header, title, truth=t) for t in (False, True)[: 1 + truth]
+    ]
+    return Take(title, loop.header, through(blocks, loop), tracks), source.live
+
+
+def _decoder(
+    path: Path, source: Path | None, generator: str | None, spec: str | None, target: str | None
+) -> tuple[Decoder, int]:
+    """The decoder, and which of its targets steers."""
+    if source is not None and (generator or str(path) == _PERFECT):
+        raise UsageError(f"{source} is not needed with --generator or a perfect decoder")
+    if str(path) == _PERFECT:
+        return PerfectDecoder(), steering_target(PerfectDecoder.header, target)
+    model = load_model(path)
+    require_a_steering_model(model, str(path))
+    index = steering_target(model.header, target)
+    if generator:
+        arms = generated_arms(generator, model)
+    else:
+        arms = recorded_arms(read_artefact(source, "recording", "windows"), model, index)
+    return EmgDecoder(model, arms, None if spec == "none" else spec, index), index
+
+
+def _refuse(reason: str, **options: object) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        raise UsageError(f"--{given[0]} {reason}")
+
+
+def _delay(text: str) -> float:
+    return Duration.parse(_DELAYS.get(text, text), "--delay", allow_zero=True).seconds()
+
+
+def _steering(text: str | None) -> Steering | None:
+    if text is None:
+        return None
+    try:
+        low, high = map(float, text.split(","))
+        return Steering(low, high)
+    except (ValueError, DataError):
+        raise UsageError(
+            f"--range takes an angle below 0 and one above, such as -50,60, not '{text}'"
+        ) from None

@@ -1,0 +1,106 @@
+"""Scores of what a simulated robot did. Each recording is one run."""
+
+from typing import Any
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns, take
+from emgctl.artefacts.artefact import recording_runs
+from emgctl.artefacts.header import Header
+from emgctl.errors import DataError
+
+Scores = dict[str, Any]
+
+_CRAWL = (
+    0.03  # m/s; the least speed that curvature is reckoned at, or turning on the spot is infinite
+)
+_PAIRS_AT_ONCE = 1 << 20
+
+
+def trajectory_scores(header: Header, rows: Columns) -> Scores:
+    """None where a score is undefined. `rows` are whole columns, as `Artefact.rows` gives."""
+    runs = [take(rows, slice(*span)) for span in zip(*recording_runs(rows), strict=True)]
+    if {"joints", "true_joints"} <= rows.keys():
+        return {"n": len(rows["time"]), **_hand_scores(runs)}
+    if {"x", "y", "heading"} <= rows.keys():
+        return {"n": len(rows["time"]), **_rover_scores(runs, header.constants.get("path"))}
+    raise DataError(
+        "this trajectory is neither a hand's nor a rover's: make it with 'emgctl simulate'"
+    )
+
+
+def _hand_scores(runs: list[Columns]) -> Scores:
+    errors = np.concatenate(
+        [np.abs(run["joints"] - run["true_joints"]).mean(axis=1) for run in runs]
+    )
+    distance = _mean([errors[np.isfinite(errors)]])
+    squared_jerk = _mean([(jerk(run["time"], run["joints"]) ** 2).mean(axis=1) for run in runs])
+    return {
+        "duration": sum(float(np.ptp(run["time"])) for run in runs),
+        "travel": sum(travel(run["joints"]) for run in runs),
+        "true_travel": None
+        if distance is None
+        else sum(travel(run["true_joints"]) for run in runs),
+        "jerk": None if squared_jerk is None else squared_jerk**0.5,
+        "distance": distance,
+    }
+
+
+def travel(angles: Array) -> float:
+    """How far all joints turn, in total, passing over rows that are unknown."""
+    known = angles[np.isfinite(angles).all(axis=1)]
+    return float(np.abs(np.diff(known, axis=0)).sum(dtype=np.float64))
+
+
+def jerk(times: Array, angles: Array) -> Array:
+    """Third derivatives, by divided differences, which allow for uneven times."""
+    later = np.diff(times, prepend=-np.inf) > 0
+    times, values = times[later], angles[later].astype(np.float64)
+    for order in (1, 2, 3):
+        values = order * np.diff(values, axis=0) / (times[order:] - times[:-order])[:, None]
+    return values
+
+
+def _rover_scores(runs: list[Columns], path: Array | None) -> Scores:
+    is_race = "finished" in runs[0]
+    arrivals = [run["time"][-1] for run in runs if is_race and run["finished"][-1]]
+    return {
+        "runs": len(runs),
+        "finished": len(arrivals) / len(runs) if is_race else None,
+        "completion_time": _mean([np.array(arrivals)]),
+        "smoothness": _mean([np.abs(np.diff(_curvature(run))) for run in runs]),
+        "tracking_error": _mean([_off_course(run, path) for run in runs]),
+    }
+
+
+def _curvature(run: Columns) -> Array:
+    advance = np.hypot(np.diff(run["x"]), np.diff(run["y"]))
+    advance = np.maximum(advance, _CRAWL * np.diff(run["time"]))
+    return np.diff(np.unwrap(run["heading"]))[advance > 0] / advance[advance > 0]
+
+
+def _off_course(run: Columns, path: Array | None) -> Array:
+    """From the path, or else from the way that the true angles would have led."""
+    if path is None:
+        if "true_x" not in run:
+            return np.empty(0)
+        path = np.column_stack((run["true_x"], run["true_y"]))
+    return distance_to_path(np.column_stack((run["x"], run["y"])), path)
+
+
+def distance_to_path(points: Array, path: Array) -> Array:
+    """From each point to the nearest place on the straight lines that join `path`."""
+    path = np.vstack((path, path[-1:]))
+    starts, spans = path[:-1] @ (1, 1j), np.diff(path, axis=0) @ (1, 1j)
+    lengths = np.maximum(np.abs(spans) ** 2, 1e-30)
+    distances = []
+    for part in np.array_split(points, 1 + len(points) * len(path) // _PAIRS_AT_ONCE):
+        offsets = (part @ (1, 1j))[:, None] - starts
+        along = ((offsets * spans.conj()).real / lengths).clip(0, 1)
+        distances.append(np.abs(offsets - along * spans).min(axis=1))
+    return np.concatenate(distances)
+
+
+def _mean(parts: list[Array]) -> float | None:
+    values = np.concatenate(parts)
+    return float(values.mean(dtype=np.float64)) if len(values) else None

@@ -1,0 +1,149 @@
+"""From decisions to the angles that the hand heads for. A row of NaN means: carry on."""
+
+import logging
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from emgctl.arrays import Array
+from emgctl.artefacts.blocks import UNLABELLED
+from emgctl.artefacts.header import Header
+from emgctl.artefacts.ids import as_id, format_ids
+from emgctl.errors import DataError, UsageError
+from emgctl.simulation.hand.model import DEVIATION, FLEXION, ROLL, HandModel
+from emgctl.simulation.hand.poses import Poses
+
+log = logging.getLogger(__name__)
+
+_WRIST_WORDS = (
+    ("flex", FLEXION, 1),
+    ("exten", FLEXION, -1),
+    ("pron", ROLL, 1),
+    ("supin", ROLL, -1),
+    ("radial", DEVIATION, 1),
+    ("ulnar", DEVIATION, -1),
+    ("deviat", DEVIATION, 1),
+)
+_DEGREES = ("", "°", "deg", "degree", "degrees")
+
+
+class Goals(Protocol):
+    def __call__(self, decisions: Array, fold: int) -> Array: ...
+
+
+def with_class_names(header: Header, text: str) -> Header:
+    """Names as typed: one for each class in order of id, or some by id, as in `0=rest,3=fist`."""
+    items = [[part.strip() for part in item.split("=", 1)] for item in text.split(",")]
+    ids = sorted(header.classes)
+    if header.is_regression:
+        raise DataError("these predictions are continuous: leave out --class-names")
+    if all(len(item) == 2 and isinstance(as_id(item[0]), int) for item in items):
+        names = {int(key): name for key, name in items}
+    elif len(items) == len(ids) and all(len(item) == 1 for item in items):
+        names = {key: name for key, (name,) in zip(ids, items, strict=True)}
+    else:
+        raise UsageError(
+            f"--class-names takes a name for each of the classes {format_ids(ids)}, "
+            f"or ids with their names, as in 0=rest,1=fist; not '{text}'"
+        )
+    return replace(header, class_names=header.class_names | names)
+
+
+class ClassGoals:
+    """A pose for each class. With `truth`, labels that the model never decides need one too."""
+
+    def __init__(self, header: Header, poses: Poses, *, truth: bool) -> None:
+        self._poses = poses
+        self._none = np.full_like(poses["rest"], np.nan)
+        names = {key: header.class_name(key) for key in (*header.classes, *header.class_names)}
+        names |= _stand_ins(header, poses)
+        self._goals = {
+            key: poses[name] if truth or key in header.classes or name in poses else self._none
+            for key, name in names.items()
+        } | {UNLABELLED: self._none}
+
+    def __call__(self, decisions: Array, fold: int) -> Array:
+        return np.array([self._goal(key) for key in decisions.tolist()])
+
+    def _goal(self, key: int) -> Array:
+        if key not in self._goals:
+            known = str(key) in self._poses
+            self._goals[key] = self._poses[str(key)] if known else self._none
+            if not known:
+                log.warning("class %d has neither a name nor a pose: the hand ignores it", key)
+        return self._goals[key]
+
+
+def _stand_ins(header: Header, poses: Poses) -> dict[int, str]:
+    """Classes without a name or a pose of their own each get some pose, so that changes show."""
+    unnamed = sorted(
+        key
+        for key in header.classes
+        if header.class_name(key) == str(key) and str(key) not in poses
+    )
+    if not unnamed:
+        return {}
+    taken = {poses[name].tobytes() for name in header.class_names.values() if name in poses}
+    free = [name for name in poses.names if poses[name].tobytes() not in taken]
+    if len(unnamed) > len(free):
+        raise DataError(
+            f"{len(unnamed)} classes have no name, and only {len(free)} poses can stand in: "
+            "name them with --class-names, or give --poses by class id"
+        )
+    stand_ins = dict(zip(unnamed, free, strict=False))
+    shown = ",".join(f"{key}={name}" for key, name in stand_ins.items())
+    log.warning("showing unnamed classes as %s: choose with --class-names", shown)
+    return stand_ins
+
+
+class WristGoals:
+    """Each target turns one joint of a hand that is otherwise at rest."""
+
+    def __init__(self, header: Header, poses: Poses, model: HandModel) -> None:
+        self._header, self._rest, self._limits = header, poses["rest"], model.limits
+        self._drives = _drives(header.targets, model.joints)
+
+    def __call__(self, decisions: Array, fold: int) -> Array:
+        goals = np.tile(self._rest, (len(decisions), 1))
+        ranges = self._header.constants_of(fold).get("target_range")
+        for target, (joint, sign) in self._drives.items():
+            span = None if ranges is None else sign * np.reshape(ranges, (2, -1))[:, target]
+            unit, limits = self._header.target_units[target], self._limits[:, joint]
+            goals[:, joint] = _fitted(sign * decisions[:, target], unit, span, limits)
+        goals[~np.isfinite(decisions[:, list(self._drives)]).all(axis=1)] = np.nan
+        return goals
+
+
+def _fitted(values: Array, unit: str, span: Array | None, limits: Array) -> Array:
+    """Degrees stay as they are if the training range fits the joint. Else each side is scaled."""
+    if span is not None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scales = limits / np.sort(span)
+        scales = np.where(np.isfinite(scales) & (scales > 0), scales, 1)
+        if unit.lower() in _DEGREES and np.abs(span).max() > np.pi:
+            scales = scales.clip(max=1)
+        values = values * np.where(values < 0, *scales)
+    return np.clip(values, *limits)
+
+
+def _drives(targets: tuple[str, ...], joints: tuple[str, ...]) -> dict[int, tuple[int, int]]:
+    """The joint and direction of each target: by its name, or else the next wrist joint free."""
+    drives: dict[int, tuple[int, int]] = {}
+    free = list(joints)
+    for by_name in (True, False):
+        for target, name in enumerate(targets):
+            named = [
+                (name, 1),
+                *((j, sign) for word, j, sign in _WRIST_WORDS if word in name.lower()),
+            ]
+            wishes = named if by_name else [(FLEXION, 1), (ROLL, 1), (DEVIATION, 1)]
+            wish = next((wish for wish in wishes if wish[0] in free), None)
+            if wish and target not in drives:
+                drives[target] = joints.index(wish[0]), wish[1]
+                free.remove(wish[0])
+    if idle := [name for target, name in enumerate(targets) if target not in drives]:
+        log.warning(
+            "no joint is left for %s: name a target as a joint to drive it", ", ".join(idle)
+        )
+    return drives
