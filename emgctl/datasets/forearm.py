@@ -22,12 +22,12 @@ MUSCLES = {
     "thumb flexor": 0.97,
 }
 _RESTING_TONE = 0.05
-_FULL_EFFORT_MV = 0.25
+_FULL_EFFORT_MV = 0.2
 _NOISE_MV = 0.012
 _MAINS_HZ = 50.0
 _KERNEL_TAPS = 33
-_SHIFT_TURNS = 0.018
-_WOBBLE_SECONDS = 0.05
+_PLACEMENT_TURNS, _SHIFT_TURNS = 0.085, 0.014  # of the ring, between subjects and sessions
+_WOBBLE_SECONDS = 0.04
 _MAX_TRIAL_VALUES = 2**24
 
 
@@ -104,7 +104,7 @@ class Forearm:
         place = time / _WOBBLE_SECONDS - self._first_knot
         last = int(place.max(initial=0))
         wanting = (last + 2 - len(self._knots), len(MUSCLES))
-        fresh = self._effort_noise.lognormal(0, self._wobble, wanting)
+        fresh = self._effort_noise.gamma(self._wobble**-2, self._wobble**2, wanting)
         knots = np.concatenate((self._knots, fresh))
         self._knots, self._first_knot = knots[last:], self._first_knot + last
         return np.column_stack([np.interp(place, np.arange(len(knots)), gain) for gain in knots.T])
@@ -124,7 +124,7 @@ def _pickup(anatomy: np.random.Generator, donning: np.random.Generator, channels
     places = np.array([*MUSCLES.values()]) + anatomy.normal(0, 0.025, count)
     strength = anatomy.lognormal(0, 0.2, count) * anatomy.lognormal(0, 0.2)
     sharpness = anatomy.uniform(1.5, 3, count)
-    turn = anatomy.normal(0, 0.045) + donning.normal(0, _SHIFT_TURNS)
+    turn = anatomy.normal(0, _PLACEMENT_TURNS) + donning.normal(0, _SHIFT_TURNS)
     apart = places[:, None] - (np.arange(channels) / channels + turn)
     nearness = np.exp(sharpness[:, None] * (np.cos(2 * np.pi * apart) - 1))
     contact = donning.lognormal(0, 0.08, channels)

@@ -29,7 +29,8 @@ _GESTURES = {
 }
 _REST = 1
 _ONSET_SECONDS = 0.12
-_WOBBLE = 0.6
+_WOBBLE = 1.1
+_COCONTRACTION = 0.35
 _KNOCKS_A_SECOND = 0.15
 _KNOCK_SECONDS = 0.06
 
@@ -84,16 +85,17 @@ def _habits(rig: Rig, subject: int) -> Array:
     """Gestures × muscles: everyone makes a gesture in their own way."""
     random = rig.random("habits", subject)
     typical = np.array([*_GESTURES.values()])
-    needless = random.exponential(0.08, typical.shape) * typical.any(axis=1, keepdims=True)
-    return typical * random.lognormal(0, 0.25, typical.shape) + needless
+    needless = _COCONTRACTION + random.exponential(0.08, typical.shape)
+    needless[0] = 0  # at rest
+    return typical * random.lognormal(0, 0.35, typical.shape) + needless
 
 
 def _perform(efforts: Array, lengths: Array, rate: float, random: np.random.Generator) -> Array:
     """Samples × muscles: each cue is met off the beat, gradually, and with a force of its own."""
     efforts = efforts * random.lognormal(0, 0.15, (len(efforts), 1))
-    efforts *= random.lognormal(0, 0.1, efforts.shape)
+    efforts *= random.lognormal(0, 0.05, efforts.shape)
     onset = min(_ONSET_SECONDS * rate, lengths.min() / 3)
-    changes = np.cumsum(lengths[:-1]) + onset * random.uniform(-0.5, 0.5, len(lengths) - 1)
+    changes = np.cumsum(lengths[:-1]) + onset * random.uniform(-1, 0, len(lengths) - 1)
     ramps = np.column_stack((changes, changes + onset)).ravel()
     samples = np.arange(lengths.sum())
     levels = np.repeat(efforts, 2, axis=0)[1:-1]
