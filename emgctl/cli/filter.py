@@ -6,9 +6,9 @@ from emgctl.artefacts.atomic import check_output
 from emgctl.artefacts.blocks import through
 from emgctl.artefacts.io import open_source, read_artefact
 from emgctl.cli.options import Calibrate, Input, Output, emit
-from emgctl.decisions.calibration import calibrate_filter, marking_seen
+from emgctl.decisions.calibration import calibrate_filter
 from emgctl.decisions.filtering import METHODS, Filter, check_method, choose_method
-from emgctl.decisions.footprint import Footprint, spans_of
+from emgctl.decisions.footprint import footprint, marking_seen
 from emgctl.errors import UsageError
 from emgctl.specs import parse_spec
 
@@ -43,8 +43,8 @@ def run(
     """Every method is causal, starts afresh at each recording, and gives the same result on a
     file as on a live stream. It replaces prediction and probability, and keeps the other arrays.
 
-    Classes take bayes, vote, average or ema. Continuous targets take kalman, lgpr, average, ema,
-    median, savgol or wavelet. Without --method, classes get bayes and targets get kalman.
+    Classes take hmm, bayes, vote, average or ema. Continuous targets take kalman, lgpr, average,
+    ema, median, savgol or wavelet. Without --method, classes get hmm and targets get kalman.
 
     With --calibrate, the settings that you leave open are chosen for the least error plus jitter,
     or the least RMSE.
@@ -64,7 +64,7 @@ def run(
     else:
         validation = read_artefact(calibrate, "predictions")
         chosen = calibrate_filter(validation, header, name, settings)
-        blocks = marking_seen(blocks, Footprint(spans_of(validation), header))
+        blocks = marking_seen(footprint(validation), header, blocks)
     stage = Filter(header, chosen)
     emit(output, stage.header, through(blocks, stage), live=predictions.live)
 

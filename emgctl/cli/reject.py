@@ -9,6 +9,7 @@ from emgctl.artefacts.io import open_source, read_artefact
 from emgctl.cli.options import Calibrate, Input, Output, emit
 from emgctl.decisions.calibration import check_validation
 from emgctl.decisions.fallback import OnReject
+from emgctl.decisions.footprint import refusing_seen
 from emgctl.decisions.policy import Policy, calibrate_policy
 from emgctl.decisions.rejection import Rejector, check_score_names
 from emgctl.decisions.uncertainty import SCORES
@@ -90,7 +91,7 @@ def run(
     stage = Rejector(predictions.header, policy.thresholds, on_reject)
     if save is not None and predictions.live:  # a stream may never end
         policy.save(save)
-    blocks = policy.unseen(predictions.header, predictions.blocks())
+    blocks = refusing_seen(policy.fitted_on, predictions.header, predictions.blocks())
     emit(output, stage.header, through(blocks, stage), live=predictions.live)
     if save is not None and not predictions.live:
         policy.save(save)

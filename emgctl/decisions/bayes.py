@@ -1,6 +1,7 @@
-"""The entropy-adaptive Bayes filter of Iqbal and Khan, "AB-ConvNet"."""
+"""Filters that keep a belief about the class, and update it with each window."""
 
-from dataclasses import dataclass
+from abc import abstractmethod
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -10,36 +11,61 @@ from emgctl.decisions.method import Known, Method, Smoother
 from emgctl.decisions.transitions import transition_matrix, transitions_caveat
 from emgctl.specs import require
 
-_TINY = np.finfo(np.float64).tiny
+_MOST_FOR_ZERO = 0.05
 
 
 @dataclass(frozen=True)
-class Bayes(Method):
-    """belief ∝ (belief · A) ⊙ softmax(logits / T), with T = 1 + alpha × entropy."""
+class _Markov(Method):
+    """belief ∝ (belief · A) ⊙ likelihood, with A the transition matrix."""
 
-    alpha: float = 5.0
-    transitions: Literal["learned", "sticky"] = "learned"
+    transitions: Literal["learned", "sticky"] = field(default="learned", kw_only=True)
 
     suits = ("classes",)
     reads = ("logits",)
-    grid: ClassVar = {"alpha": (0, 0.5, 1, 2, 3, 5, 10, 20)}
 
-    def __post_init__(self) -> None:
-        require(0 <= self.alpha < np.inf, f"alpha must be 0 or more, not {self.alpha:g}")
+    @abstractmethod
+    def temper(self, logits: Array) -> Array:
+        """The log likelihood, from logits whose largest in each row is 0."""
 
     def start(self, known: Known) -> Smoother:
         belief = Belief(transition_matrix(known, sticky=self.transitions == "sticky"))
-        return lambda rows: {"probability": belief.update(self._likelihood(rows))}
+        return lambda rows: {"probability": belief.update(np.exp(self.temper(_logits(rows))))}
 
     def caveat(self, known: Known) -> str | None:
         return transitions_caveat(known) if self.transitions == "learned" else None
 
-    def _likelihood(self, rows: Columns) -> Array:
-        logits = _relative_logits(rows)
+
+@dataclass(frozen=True)
+class Hmm(_Markov):
+    """Every window counts `weight` times: more to follow sooner, less to hold steadier."""
+
+    weight: float = 1.0
+
+    grid: ClassVar = {"weight": (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.5, 2, 3, 5, 10)}
+
+    def __post_init__(self) -> None:
+        require(0 < self.weight <= 1e6, f"hmm: weight must be above 0, not {self.weight:g}")
+
+    def temper(self, logits: Array) -> Array:
+        return self.weight * logits
+
+
+@dataclass(frozen=True)
+class Bayes(_Markov):
+    """Iqbal and Khan's: an unsure window counts less, by the temperature 1 + alpha × entropy."""
+
+    alpha: float = 5.0
+
+    grid: ClassVar = {"alpha": (0, 0.5, 1, 2, 3, 10, 20)}
+
+    def __post_init__(self) -> None:
+        require(self.alpha >= 0, f"alpha must be 0 or more, not {self.alpha:g}")
+
+    def temper(self, logits: Array) -> Array:
         weights = np.exp(logits)
         total = weights.sum(axis=1, keepdims=True)
         entropy = np.log(total) - (weights * logits).sum(axis=1, keepdims=True) / total
-        return np.exp(logits / (1 + self.alpha * entropy))
+        return logits / (1 + self.alpha * entropy)
 
 
 class Belief:
@@ -61,10 +87,15 @@ class Belief:
         return beliefs / beliefs.sum(axis=1, keepdims=True)
 
 
-def _relative_logits(rows: Columns) -> Array:
+def _logits(rows: Columns) -> Array:
     """Finite, and 0 for the likeliest class."""
     if "logits" in rows:
         logits = np.fmin(np.fmax(rows["logits"], -1e300), 1e300)
     else:
-        logits = np.log(np.maximum(rows["probability"], _TINY))
+        # Votes, of trees or neighbours or one bare decision, give 0 where they mean "too few to
+        # count". Taken at their word, they would let a single window overturn any belief.
+        probability = rows["probability"]
+        positive = probability > 0
+        least = probability.min(axis=1, keepdims=True, where=positive, initial=_MOST_FOR_ZERO)
+        logits = np.log(np.where(positive, probability, least))
     return logits - logits.max(axis=1, keepdims=True)

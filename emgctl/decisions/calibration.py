@@ -1,20 +1,19 @@
 """Choosing a filter's settings on validation predictions."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from emgctl.arrays import Array, concatenate
+from emgctl.arrays import Columns, concatenate
 from emgctl.artefacts.artefact import Artefact
-from emgctl.artefacts.blocks import UNLABELLED, Block
+from emgctl.artefacts.blocks import UNLABELLED
 from emgctl.artefacts.header import Header
 from emgctl.decisions.fallback import proposals
 from emgctl.decisions.filtering import Filter, choose_method, describe_method
-from emgctl.decisions.footprint import Footprint
 from emgctl.decisions.method import Method
 from emgctl.errors import DataError, UsageError
 from emgctl.progress import progress
@@ -69,21 +68,6 @@ def calibrate_filter(
     return best
 
 
-def marking_seen(blocks: Iterable[Block], footprint: Footprint) -> Iterator[Block]:
-    """Flag the rows that a calibration was fitted on, so that their score is known to leak."""
-    warned = False
-    for block in blocks:
-        if block.row_count:
-            touched = footprint.touches(block)
-            if not warned and touched.any():
-                log.warning("the filter was calibrated on some of these rows: marking them as seen")
-                warned = True
-            block = replace(
-                block, rows={**block.rows, "seen": touched | block.rows.get("seen", False)}
-            )
-        yield block
-
-
 def _subject_matter(header: Header) -> str:
     if header.is_regression:
         return f"{len(header.targets)} continuous target{'s' * (len(header.targets) > 1)}"
@@ -102,7 +86,7 @@ def _variants(method: Method, fixed: Mapping[str, Any]) -> Iterator[Method]:
             continue
 
 
-def _outputs(stage: Filter, validation: Artefact) -> dict[str, Array]:
+def _outputs(stage: Filter, validation: Artefact) -> Columns:
     parts = []
     for block in validation.blocks():
         decided = proposals(stage.feed(block).rows)["prediction"]
@@ -111,7 +95,7 @@ def _outputs(stage: Filter, validation: Artefact) -> dict[str, Array]:
     return concatenate(parts)
 
 
-def _class_cost(validation: Artefact, outputs: dict[str, Array]) -> float:
+def _class_cost(validation: Artefact, outputs: Columns) -> float:
     label, decided = validation["label"], outputs["prediction"]
     labelled = label != UNLABELLED
     if not labelled.any():
@@ -120,7 +104,7 @@ def _class_cost(validation: Artefact, outputs: dict[str, Array]) -> float:
     return float((decided != label)[labelled].mean() + changed[labelled].mean())
 
 
-def _target_cost(validation: Artefact, outputs: dict[str, Array]) -> float:
+def _target_cost(validation: Artefact, outputs: Columns) -> float:
     """Each target's error counts against that target's own spread."""
     decided = outputs["prediction"]
     target = validation["target"] if "target" in validation else np.full(decided.shape, np.nan)

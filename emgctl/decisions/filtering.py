@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from emgctl.arrays import Array, Columns, concatenate, take
 from emgctl.artefacts.blocks import Block
 from emgctl.artefacts.header import Header
-from emgctl.decisions.bayes import Bayes
+from emgctl.decisions.bayes import Bayes, Hmm
 from emgctl.decisions.fallback import Fallback, proposals
 from emgctl.decisions.kalman import Kalman
 from emgctl.decisions.lgpr import Lgpr
@@ -22,21 +22,21 @@ from emgctl.specs import bind, parse_spec
 log = logging.getLogger(__name__)
 
 METHODS: dict[str, type[Method]] = {
+    "hmm": Hmm,
     "bayes": Bayes,
-    "vote": Vote,
-    "average": Average,
-    "ema": Ema,
     "kalman": Kalman,
+    "average": Average,
+    "vote": Vote,
+    "ema": Ema,
     "lgpr": Lgpr,
     "median": Median,
     "savgol": Savgol,
     "wavelet": Wavelet,
 }
-AUTOMATIC = {"classes": "bayes", "targets": "kalman"}
+"""In order of preference: `auto` is the first that suits the input and has the settings given."""
 
 _PIECE_ROWS = 256  # bounds the memory of methods that look at a window behind every row
 _LARGEST = 1e100  # beyond which squares and sums could overflow
-_BARE_DOUBT = 0.01  # the chance that a decision without probabilities is wrong
 
 
 def make_filter(source: Header, spec: str = "auto") -> "Filter":
@@ -54,14 +54,21 @@ def check_method(name: str, settings: Mapping[str, Any]) -> None:
 
 
 def choose_method(source: Header, name: str, settings: Mapping[str, Any]) -> Method:
-    kind = "targets" if source.is_regression else "classes"
-    name = AUTOMATIC[kind] if name == "auto" else name
     check_method(name, settings)
-    if kind not in METHODS[name].suits:
-        suitable = ", ".join(key for key, method in METHODS.items() if kind in method.suits)
+    kind = "targets" if source.is_regression else "classes"
+    suitable = [key for key, method in METHODS.items() if kind in method.suits]
+    if name == "auto":
+        name = next((key for key in suitable if settings.keys() <= _settings(key)), suitable[0])
+    if name not in suitable:
         held = "continuous targets" if source.is_regression else "classes"
-        raise DataError(f"{name} cannot filter predictions of {held}: use one of {suitable}")
+        raise DataError(
+            f"{name} cannot filter predictions of {held}: use one of {', '.join(suitable)}"
+        )
     return bind(METHODS[name], name, settings)
+
+
+def _settings(name: str) -> set[str]:
+    return {field.name for field in fields(METHODS[name])}  # type: ignore[arg-type]
 
 
 def describe_method(method: Method) -> tuple[str, dict[str, Any]]:
@@ -70,10 +77,8 @@ def describe_method(method: Method) -> tuple[str, dict[str, Any]]:
     return name, asdict(method)  # type: ignore[call-overload]
 
 
-def known_of(header: Header, fold: int) -> Known:
-    window = header.front_end.window
-    seconds = window / header.rate if window and header.montage else None
-    return Known(header.classes, header.interval, seconds, header.constants_of(fold))
+def _known(header: Header, fold: int) -> Known:
+    return Known(header.classes, header.interval, header.constants_of(fold))
 
 
 class Filter:
@@ -86,9 +91,9 @@ class Filter:
         note = {"method": name, **settings}
         self.header = replace(source, details={**source.details, "filter": note})
         self._method = method
-        self._known = [known_of(source, fold) for fold in range(source.folds or 1)]
+        knowns = [_known(source, fold) for fold in range(source.folds or 1)]
         self._classes = np.array(source.classes)
-        self._column = self._known[0].column
+        self._column = knowns[0].column
         # An earlier filter replaced the probabilities, but left the model's logits.
         stale = ("logits",) if "filter" in source.details else ()
         self._reads = [name for name in (self._column, *method.reads) if name not in stale]
@@ -96,7 +101,7 @@ class Filter:
         self._smooth: Smoother | None = None
         self._last: Columns = {}
         self._warned: set[str] | None = set() if warn else None
-        for known in self._known:
+        for known in knowns:
             self._warn(method.caveat(known))
 
     def feed(self, block: Block) -> Block:
@@ -106,7 +111,7 @@ class Filter:
         if not block.row_count:
             return block
         if self._smooth is None:
-            self._smooth = self._method.start(known_of(self.header, block.recording.fold))
+            self._smooth = self._method.start(_known(self.header, block.recording.fold))
         rows, smooth = proposals(block.rows), self._smooth
         pieces = [
             self._filtered(smooth, take(rows, slice(start, start + _PIECE_ROWS)))
@@ -118,22 +123,20 @@ class Filter:
         inputs = self._inputs(rows)
         checks = [abs(column) < _LARGEST for name, column in inputs.items() if name != "logits"]
         if all(check.all() for check in checks):
-            outputs = self._decided(smooth(inputs))
+            outputs = fresh = self._decided(smooth(inputs))
         else:
             self._warn("some rows are NaN or infinite: the last output is repeated for them")
             usable = np.all([check.reshape(len(check), -1).all(axis=1) for check in checks], axis=0)
             fresh = self._decided(smooth(take(inputs, usable))) if usable.any() else {}
             outputs = self._repeating(fresh, usable, {"prediction": rows["prediction"], **inputs})
-        self._last = take(outputs, slice(-1, None))
+        self._last = take(fresh, slice(-1, None)) or self._last
         return outputs
 
     def _inputs(self, rows: Columns) -> Columns:
         if self._column not in rows:
             if "prediction" not in self._reads:
                 self._warn("there are no probabilities, so every decision counts the same")
-            chosen = rows["prediction"][:, None] == self._classes
-            doubt = _BARE_DOUBT / len(self._classes)
-            rows = {**rows, "probability": chosen * (1 - _BARE_DOUBT) + doubt}
+            rows = {**rows, "probability": rows["prediction"][:, None] == self._classes}
         return {name: _widened(name, rows[name]) for name in self._reads if name in rows}
 
     def _decided(self, outputs: Columns) -> Columns:

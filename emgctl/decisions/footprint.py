@@ -1,47 +1,56 @@
-"""Which samples a calibration was fitted on, to tell when it is used on the same ones."""
+"""The samples that a calibration was fitted on, and what happens when they come again."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from emgctl.arrays import Array
 from emgctl.artefacts.artefact import Artefact, recording_runs
 from emgctl.artefacts.blocks import Block
+from emgctl.artefacts.columns import OF_RECORDING
 from emgctl.artefacts.header import Header
+from emgctl.errors import DataError
+from emgctl.models.spans import Spans, window_reach
 
-Span = tuple[int, float, float]
-"""A source's fingerprint, and the times of the first and last sample used."""
+log = logging.getLogger(__name__)
 
-_SLACK = 1e-7  # seconds; far below any sample period, far above rounding
-
-
-def spans_of(predictions: Artefact) -> list[Span]:
-    rows = predictions.rows("time", "source", "recording", "subject", "session")
-    time, source, reach = rows["time"], rows["source"], _reach(predictions.header)
-    return [
-        (int(source[start]), float(time[start]) - reach, float(time[stop - 1]))
-        for start, stop in zip(*recording_runs(rows), strict=True)
-        if source[start]
-    ]
+NOTHING = Spans(np.empty(0, np.int64), np.empty(0), np.empty(0))
 
 
-class Footprint:
-    def __init__(self, spans: Iterable[Span], scored: Header) -> None:
-        self._reach = _reach(scored)
-        self._spans = defaultdict(list)
-        for source, first, last in spans:
-            self._spans[source].append((first - _SLACK, last + _SLACK))
-
-    def touches(self, block: Block) -> Array:
-        """Whether each row's window holds any of those samples."""
-        touched = np.zeros(block.row_count, bool)
-        for first, last in self._spans.get(block.recording.source, ()) if block.row_count else ():
-            touched |= (block.rows["time"] >= first) & (block.rows["time"] - self._reach <= last)
-        return touched
+def footprint(validation: Artefact) -> Spans:
+    """A span for each recording, which stays small enough to save whatever the windows."""
+    rows = validation.rows("time", *OF_RECORDING)
+    starts, stops = recording_runs(rows)
+    begins = rows["time"][starts] - window_reach(validation.header)
+    return NOTHING | Spans(rows["source"][starts], begins, rows["time"][stops - 1])
 
 
-def _reach(header: Header) -> float:
-    """Seconds from a window's first sample to its last."""
-    window = header.front_end.window
-    return (window - 1) / header.rate if window and header.montage else 0.0
+def marking_seen(fitted_on: Spans, header: Header, blocks: Iterable[Block]) -> Iterator[Block]:
+    """Flag the rows that share those samples, so that their score is known to leak."""
+    warned = False
+    for block, touched in _overlaps(fitted_on, header, blocks):
+        if not warned and touched.any():
+            log.warning("the filter was calibrated on some of these rows: marking them as seen")
+            warned = True
+        yield replace(block, rows={**block.rows, "seen": touched | block.rows.get("seen", False)})
+
+
+def refusing_seen(fitted_on: Spans, header: Header, blocks: Iterable[Block]) -> Iterator[Block]:
+    for block, touched in _overlaps(fitted_on, header, blocks):
+        if touched.any():
+            raise DataError(
+                "the thresholds were calibrated on the very samples to be scored (subject "
+                f"{block.recording.subject}, session {block.recording.session}).\n"
+                "Calibrate on other trials, sessions or subjects."
+            )
+        yield block
+
+
+def _overlaps(
+    spans: Spans, header: Header, blocks: Iterable[Block]
+) -> Iterator[tuple[Block, Array]]:
+    reach = window_reach(header)
+    for block in blocks:
+        yield block, spans.touch(block.recording.source, block.rows["time"], reach)

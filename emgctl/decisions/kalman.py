@@ -1,45 +1,52 @@
-"""A random-walk Kalman filter that weighs each prediction by its own uncertainty."""
+"""A random-walk Kalman filter that tunes itself, and weighs each prediction by its uncertainty."""
 
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from emgctl.arrays import Columns
-from emgctl.decisions.method import USUAL_STEP, Known, Method, RunningMean, Smoother
+from emgctl.arrays import Array, Columns
+from emgctl.decisions.method import USUAL_STEP, Known, Method, RunningMean, Smoother, Trailing
 from emgctl.specs import require
 
-_LEAST_NOISE = 0.1
-"""Of the mean: trees that happen to agree are not therefore right."""
+_TREND_SECONDS = 0.25
+_TREND_ROWS = (3, 50)
 
 
 @dataclass(frozen=True)
 class Kalman(Method):
-    """Follows predictions of typical `spread` with a lag of `lag` seconds, surer ones sooner."""
+    """Smooths rough predictions much and smooth ones little. More `drift` follows sooner.
 
-    lag: float = 0.12
+    The process noise is `drift` × the mean squared trend so far. The measurement noise is the mean
+    squared second difference so far, half of it scaled by the row's own `spread`.
+    """
+
+    drift: float = 1.0
 
     reads = ("spread",)
     adds = ("gain",)
-    grid: ClassVar = {"lag": (0.01, 0.025, 0.05, 0.08, 0.12, 0.18, 0.25, 0.35, 0.5, 1)}
+    grid: ClassVar = {"drift": (0.03, 0.1, 0.2, 0.35, 0.6, 1.7, 3, 10, 100)}
 
     def __post_init__(self) -> None:
-        require(1e-6 <= self.lag <= 1e6, f"kalman: lag must be above 0 seconds, not {self.lag:g}")
+        require(0 < self.drift <= 1e6, f"kalman: drift must be above 0, not {self.drift:g}")
 
     def start(self, known: Known) -> Smoother:
-        rows_behind = self.lag / (known.interval or USUAL_STEP)
-        drift = 1 / (rows_behind * (rows_behind + 1))  # whose steady gain is 1 / (1 + rows_behind)
-        typical = RunningMean()
+        span = int(np.clip(round(_TREND_SECONDS / (known.interval or USUAL_STEP)), *_TREND_ROWS))
+        recent = Trailing(span + 1)
+        trend, roughness, typical = RunningMean(), RunningMean(), RunningMean()
         tracks: list[_Track] = []
 
         def smooth(rows: Columns) -> Columns:
-            prediction = rows["prediction"]
-            squares = rows["spread"] ** 2 if "spread" in rows else np.ones_like(prediction)
-            mean = typical(squares)
-            relative = np.divide(squares, mean, out=np.ones_like(mean), where=mean > 0)
-            noise = _LEAST_NOISE + (1 - _LEAST_NOISE) * relative
-            tracks[:] = tracks or [_Track(drift) for _ in prediction.T]
-            followed = map(_Track.follow, tracks, prediction.T.tolist(), noise.T.tolist())
+            values = rows["prediction"]
+            past = recent(values)
+            slope = (values - past[:, 0]) / span
+            bend = (values - past[:, -2]) - (past[:, -2] - past[:, -3])
+            drift = self.drift * _ratio(trend(slope**2), roughness(bend**2))
+            noise = np.ones(values.shape)
+            if "spread" in rows:
+                noise = (1 + _ratio(rows["spread"] ** 2, typical(rows["spread"] ** 2))) / 2
+            tracks[:] = tracks or [_Track() for _ in values.T]
+            followed = map(_Track.follow, tracks, *(a.T.tolist() for a in (values, drift, noise)))
             estimates, gains = np.array(list(followed)).transpose(1, 2, 0)
             return {"prediction": estimates, "gain": gains}
 
@@ -48,21 +55,26 @@ class Kalman(Method):
 
 @dataclass
 class _Track:
-    """One target. Variances are in units of a typical prediction's."""
+    """One target. Variances are in units of the typical measurement noise."""
 
-    drift: float
     estimate: float = 0.0
     variance: float = 1e100
 
-    def follow(self, values: list[float], noises: list[float]) -> tuple[list[float], list[float]]:
+    def follow(
+        self, values: list[float], drifts: list[float], noises: list[float]
+    ) -> tuple[list[float], list[float]]:
         estimate, variance = self.estimate, self.variance
         estimates, gains = [], []
-        for value, noise in zip(values, noises, strict=True):
-            variance += self.drift
-            gain = variance / (variance + noise)
+        for value, drift, noise in zip(values, drifts, noises, strict=True):
+            gain = (variance + drift) / (variance + drift + noise)
             estimate += gain * (value - estimate)
             variance = gain * noise
             estimates.append(estimate)
             gains.append(gain)
         self.estimate, self.variance = estimate, variance
         return estimates, gains
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    """With 1 for 0 / 0."""
+    return (top + 1e-300) / (bottom + 1e-300)

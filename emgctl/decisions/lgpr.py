@@ -21,13 +21,13 @@ class Lgpr(Method):
     """
 
     length: int = 30
-    length_scale: float = 3.0
+    length_scale: float = 5.0
     noise: float = 0.01
     prior: float = 0.01
 
     reads = ("features",)
     adds = ("gain", "variance")
-    grid: ClassVar = {"length_scale": (1, 1.5, 2, 3, 5, 10), "noise": (0.003, 0.01, 0.03, 0.1)}
+    grid: ClassVar = {"length_scale": (2, 3, 5, 8, 15), "noise": (0.001, 0.01, 0.02, 0.05)}
 
     def __post_init__(self) -> None:
         require_length(self.length, most=200)

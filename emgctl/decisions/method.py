@@ -24,8 +24,6 @@ class Known:
     classes: tuple[int, ...] = ()
     """Empty for regression."""
     interval: float | None = None
-    window: float | None = None
-    """Seconds of signal behind each row."""
     constants: dict[str, Array] = field(default_factory=dict)
 
     @property

@@ -2,8 +2,8 @@
 
 import json
 import logging
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,15 @@ import numpy as np
 from emgctl.arrays import Array, Columns, take
 from emgctl.artefacts.artefact import Artefact
 from emgctl.artefacts.atomic import write_text
-from emgctl.artefacts.blocks import UNLABELLED, Block
-from emgctl.artefacts.header import VERSION, Header, check_version
+from emgctl.artefacts.blocks import UNLABELLED
+from emgctl.artefacts.header import VERSION, check_version
 from emgctl.decisions.fallback import proposals
-from emgctl.decisions.footprint import Footprint, Span, spans_of
+from emgctl.decisions.footprint import NOTHING, footprint
 from emgctl.decisions.rejection import chosen_scores
 from emgctl.decisions.thresholds import LEAST_KEPT, by_coverage, by_error, by_f2
 from emgctl.decisions.uncertainty import SCORES
 from emgctl.errors import DataError
+from emgctl.models.spans import Spans
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +27,15 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Policy:
     thresholds: dict[str, float]
-    fitted_on: list[Span] = field(default_factory=list)
+    fitted_on: Spans = NOTHING
 
     def save(self, path: Path) -> None:
-        fields = {"kind": "thresholds", "version": VERSION, **asdict(self)}
-        write_text(path, json.dumps(fields) + "\n")
+        spans = self.fitted_on
+        fitted_on = zip(
+            *(a.tolist() for a in (spans.sources, spans.starts, spans.stops)), strict=True
+        )
+        fields = {"kind": "thresholds", "version": VERSION, "thresholds": self.thresholds}
+        write_text(path, json.dumps({**fields, "fitted_on": list(fitted_on)}) + "\n")
 
     @classmethod
     def load(cls, path: Path) -> "Policy":
@@ -38,7 +43,9 @@ class Policy:
             fields = json.loads(path.read_bytes())
             check_version(fields.get("version", VERSION))
             thresholds = {name: float(value) for name, value in fields["thresholds"].items()}
-            spans = [(int(s), float(a), float(b)) for s, a, b in fields.get("fitted_on", ())]
+            spans = NOTHING
+            if fields.get("fitted_on"):
+                spans |= Spans(*np.array(fields["fitted_on"], np.float64).T)
             if not thresholds or not all(
                 name in SCORES and 0 <= value < np.inf for name, value in thresholds.items()
             ):
@@ -50,19 +57,6 @@ class Policy:
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:
             raise DataError(f"{path} holds no thresholds, as 'reject --save' writes") from error
         return cls(thresholds, spans)
-
-    def unseen(self, header: Header, blocks: Iterable[Block]) -> Iterator[Block]:
-        """The same blocks, or an error at the first that the thresholds were fitted on."""
-        footprint = Footprint(self.fitted_on, header)
-        for block in blocks:
-            if footprint.touches(block).any():
-                recording = block.recording
-                raise DataError(
-                    "the thresholds were calibrated on the very samples to be scored (subject "
-                    f"{recording.subject}, session {recording.session}).\n"
-                    "Calibrate on other trials, sessions or subjects."
-                )
-            yield block
 
 
 def calibrate_policy(
@@ -91,7 +85,7 @@ def calibrate_policy(
     else:
         thresholds = by_f2(scores, rows["prediction"] != rows["label"], _sessions(rows))
     _report(thresholds, scores, validation.name, asked=coverage is not None)
-    return Policy(thresholds, spans_of(validation))
+    return Policy(thresholds, footprint(validation))
 
 
 def _sessions(rows: Columns) -> Array:

@@ -126,8 +126,8 @@ class Median(Method):
 class Savgol(Method):
     """Savitzky-Golay: a polynomial through the last `length` rows, read at the newest."""
 
-    length: int = 21
-    order: int = 2
+    length: int = 15
+    order: int = 1
 
     grid: ClassVar = {"length": (5, 7, 11, 15, 21, 31, 45), "order": (1, 2)}
 
@@ -149,7 +149,7 @@ class Wavelet(Method):
     Details are soft-thresholded at `threshold` × σ × √(2 ln length), with σ from the finest ones.
     """
 
-    length: int = 16
+    length: int = 8
     threshold: float = 2.0
 
     grid: ClassVar = {"length": (4, 8, 16, 32), "threshold": (0.5, 1, 2, 4, 8)}

@@ -1,0 +1,120 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import softmax
+
+from emgctl.decisions.filtering import make_filter
+from emgctl.decisions.method import Known
+from emgctl.decisions.transitions import transition_matrix, transitions_caveat
+from emgctl.errors import DataError
+from tests.decisions.examples import COUNTS, decisions, fed, filtered, gestures
+
+
+def algorithm_one(logits, counts, alpha):
+    """The paper's inference step, line by line."""
+    matrix = (counts + 1e-5) / (counts + 1e-5).sum(axis=1, keepdims=True)
+    belief, beliefs = np.full(len(counts), 1 / len(counts)), []
+    for z in logits:
+        entropy = -sum(p * np.log(p) for p in softmax(z) if p > 0)
+        posterior = (belief @ matrix) * softmax(z / (1 + alpha * entropy))
+        belief = posterior / posterior.sum()
+        beliefs.append(belief)
+    return np.array(beliefs)
+
+
+def known(counts, interval=None, **constants):
+    constants["transitions"] = np.array(counts)
+    return Known(tuple(range(len(counts))), interval, constants=constants)
+
+
+@pytest.mark.parametrize(("spec", "alpha"), [("bayes", 5), ("bayes:alpha=0", 0)])
+@pytest.mark.parametrize("scale", [1, 30, 1e4])
+def test_agrees_with_the_papers_algorithm(spec, alpha, scale):
+    header, rows = gestures(600)
+    logits = rows["logits"] * scale
+    output = filtered(header, decisions(logits), spec)
+    expected = algorithm_one(logits, COUNTS, alpha)
+    np.testing.assert_allclose(output["probability"], expected, rtol=0, atol=1e-9)
+
+
+def test_hmm_is_the_forward_algorithm_on_weighted_logits():
+    header, rows = gestures()
+    expected = algorithm_one(0.4 * rows["logits"], COUNTS, alpha=0)
+    np.testing.assert_allclose(filtered(header, rows, "hmm:weight=0.4")["probability"], expected)
+
+
+@pytest.mark.parametrize("margin", [1, 1.5, 2])
+def test_on_calibrated_probabilities_the_automatic_filter_beats_none_and_the_papers(margin):
+    header, rows = gestures(4000, margin=margin)
+    calibrated = decisions(margin * rows["logits"])  # the exact log likelihood of unit noise
+    auto, paper = (filtered(header, calibrated, spec)["prediction"] for spec in ("auto", "bayes"))
+    errors = [np.mean(decided != rows["label"]) for decided in (auto, paper, rows["prediction"])]
+    assert errors[0] < errors[1]
+    assert errors[0] < errors[2] / 3
+
+
+@pytest.mark.parametrize(
+    ("spec", "method"), [("auto", "hmm"), ("auto:alpha=2", "bayes"), ("auto:length=3", "average")]
+)
+def test_the_automatic_method_is_one_that_has_the_settings_given(spec, method):
+    assert make_filter(gestures()[0], spec).header.details["filter"]["method"] == method
+
+
+def test_a_class_masked_with_minus_infinity_is_never_chosen():
+    header, rows = gestures()
+    rows["logits"][:, 0] = -np.inf
+    output = filtered(header, decisions(rows["logits"]), "bayes")
+    assert (output["probability"][:, 0] == 0).all()
+    np.testing.assert_allclose(output["probability"].sum(axis=1), 1)
+
+
+def test_a_second_filter_reads_the_first_ones_output_not_the_models_logits():
+    header, rows = gestures()
+    first = make_filter(header, "average")
+    averaged = fed(first, rows)
+    expected = algorithm_one(np.log(averaged["probability"]), COUNTS, 5)
+    np.testing.assert_allclose(filtered(first.header, averaged, "bayes")["probability"], expected)
+
+
+def test_each_fold_has_its_own_transitions():
+    header, rows = gestures()
+    counts = np.stack([COUNTS, COUNTS.T + 5])
+    stage = make_filter(replace(header, folds=2, constants={"transitions": counts}), "bayes")
+    for fold in (1, 0):
+        expected = algorithm_one(rows["logits"], counts[fold], 5)
+        np.testing.assert_allclose(fed(stage, rows, fold=fold)["probability"], expected)
+
+
+def test_sticky_keeps_dwell_times_and_spreads_the_rest_evenly():
+    matrix = transition_matrix(known([[8, 2, 0], [0, 6, 4], [0, 0, 10]]), sticky=True)
+    never_left = [0.1, 0.1, 0.8]  # takes the others' 6 exits in 30 rows
+    np.testing.assert_allclose(matrix, [[0.8, 0.1, 0.1], [0.2, 0.6, 0.2], never_left])
+
+
+@pytest.mark.parametrize("sticky", [False, True])
+def test_at_twice_the_step_staying_means_staying_twice(sticky):
+    counted = known([[9, 1], [2, 8]], 0.1, transition_step=np.array(0.05))
+    expected = [[0.81, 0.19], [0.36, 0.64]]
+    np.testing.assert_allclose(transition_matrix(counted, sticky=sticky), expected, atol=1e-5)
+
+
+def test_single_class_recordings_fall_back_to_sticky_and_say_so():
+    diagonal = known(np.eye(3) * 500, 0.05)
+    np.testing.assert_allclose(np.diag(transition_matrix(diagonal, sticky=False)), 1 - 1 / 60)
+    assert "sticky" in transitions_caveat(diagonal)
+
+
+def test_only_a_fixed_cue_order_is_warned_of():
+    stay = np.eye(4) * 100
+    via_rest = np.array([[0, 2, 2, 2], [2, 0, 0, 0], [2, 0, 0, 0], [2, 0, 0, 0]])
+    assert "fixed cycle" in transitions_caveat(known(stay + np.roll(np.eye(4), 1, axis=1)))
+    assert transitions_caveat(known(stay + via_rest)) is None
+    assert transitions_caveat(known([[9, 1], [1, 9]])) is None
+
+
+@pytest.mark.parametrize("counts", [np.ones((3, 3)), -COUNTS, COUNTS * np.nan])
+def test_unusable_transitions_are_refused(counts):
+    header, _ = gestures()
+    with pytest.raises(DataError, match="transitions"):
+        make_filter(replace(header, constants={"transitions": counts}), "bayes")
