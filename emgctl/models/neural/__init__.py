@@ -1,0 +1,1 @@
+"""The networks, on one training loop. Only `catalogue` is imported without torch."""

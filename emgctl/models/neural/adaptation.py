@@ -1,0 +1,67 @@
+"""New final layers for a trained network, on the pooled vectors of its frozen body."""
+
+from dataclasses import replace
+
+import torch
+from torch import nn
+
+from emgctl.arrays import Array
+from emgctl.models.classical.lda import Lda
+from emgctl.models.classical.ridge import Ridge
+from emgctl.models.estimator import Examples, Inputs, Run
+from emgctl.models.neural.net import Net, applied
+from emgctl.models.neural.settings import Schedule
+from emgctl.models.outputs import thinned, validation_error
+
+DENSE_SCHEDULE = Schedule(3e-3, batch=64, epochs=30, schedule="one-cycle", weight_decay=0.05)
+OUTPUT_SCHEDULE = replace(DENSE_SCHEDULE, learning_rate=1e-2, epochs=15)
+
+_MOST_ROWS = 20_000
+# The first of each is used when there are no validation data.
+_SHRINKAGES = (0.1, 0.3, 0.03, 0.003)
+_PENALTIES = (0.01, 0.1, 0.001)  # per row
+
+
+def pooled_examples(net: Net, examples: Examples) -> Examples:
+    sample = thinned(examples, _MOST_ROWS)
+    vectors = applied(net.pool, sample.inputs.need_windows()).numpy()
+    return replace(sample, inputs=Inputs(features=vectors))
+
+
+def solved_layer(train: Examples, validation: Examples | None) -> tuple[Array, Array]:
+    """Weights and bias of a shrinkage discriminant, or of a ridge regression."""
+    fits = (
+        (Lda.fit(Lda.Settings(share), train, None, Run()) for share in _SHRINKAGES)
+        if train.class_count
+        else (Ridge.fit(Ridge.Settings(len(train) * one), train, None, Run()) for one in _PENALTIES)
+    )
+    if validation is None:
+        return next(fits).linear()
+    return min(fits, key=lambda fit: validation_error(fit, validation)).linear()
+
+
+def solve(net: Net, train: Examples, validation: Examples | None) -> None:
+    """Replace the dense layers with one, found in closed form."""
+    if net.targets is not None:
+        train, validation = (
+            _standardised(net, train),
+            validation and _standardised(net, validation),
+        )
+    weights, bias = solved_layer(train, validation)
+    net.shape, net.dense = replace(net.shape, outputs=len(bias), solved=True), nn.Identity()
+    net.output.weight = nn.Parameter(torch.tensor(weights, dtype=torch.float32))
+    net.output.bias = nn.Parameter(torch.tensor(bias, dtype=torch.float32))
+
+
+@torch.no_grad()
+def widen(net: Net, class_count: int) -> None:
+    """Add random rows to the output layer, after exact copies of the old ones."""
+    old, wider = net.output, nn.Linear(net.output.in_features, class_count)
+    wider.bias.fill_(old.bias.mean())
+    wider.weight[: len(old.bias)], wider.bias[: len(old.bias)] = old.weight, old.bias
+    net.shape, net.output = replace(net.shape, outputs=class_count), wider
+
+
+def _standardised(net: Net, examples: Examples) -> Examples:
+    assert net.targets is not None
+    return replace(examples, answers=net.targets(torch.tensor(examples.answers)).numpy())

@@ -1,0 +1,95 @@
+"""The network of Lin et al., "Robust Long-Term Hand Grasp Recognition", for any grid and window."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from torch import Tensor, nn
+
+from emgctl.errors import DataError
+from emgctl.models.neural.net import Layers, Shape
+from emgctl.models.neural.network import Network
+from emgctl.models.neural.settings import AugmentedSettings, require_widths
+from emgctl.specs import require
+
+_GRID = re.compile(r"([1-9][0-9]{0,3})[xX×]([1-9][0-9]{0,3})")
+_GRID_KERNELS = ((2, 3), (1, 2), (1, 2))
+_TIME_KERNEL = _TIME_POOL = 3
+
+
+@dataclass(frozen=True)
+class Cnn3dSettings(AugmentedSettings):
+    grid: str | None = None
+    """Rows × columns, filled row by row. By default two rows, or one for an odd channel count."""
+    filters: int = 32
+    """Of the first convolution. Each later one has twice as many."""
+    width: int = 256
+    """Of the first dense layer. The second has half as many units."""
+    dropout: float = 0.2
+    learning_rate: float = 3e-3
+    epochs: int = 30
+    schedule: Literal["plateau", "one-cycle"] = "one-cycle"
+    weight_decay: float = 0.05
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_widths(filters=self.filters, width=self.width)
+        readable = self.grid is None or _GRID.fullmatch(self.grid) is not None
+        require(readable, f"cannot read the grid '{self.grid}': write rows x columns, such as 2x7")
+
+
+class Cnn3d(Network):
+    Settings = Cnn3dSettings
+
+    @classmethod
+    def layers(cls, settings: Cnn3dSettings, shape: Shape) -> Layers:
+        rows, columns = _grid(settings.grid, shape.channels)
+        body, depth = nn.Sequential(_OnGrid(rows, columns)), 1
+        steps = shape.length
+        for number, (height, breadth) in enumerate(_GRID_KERNELS):
+            kernel = (min(height, rows), min(breadth, columns), _TIME_KERNEL)
+            pool, filters = min(_TIME_POOL, steps), settings.filters << number
+            body.append(nn.Conv3d(depth, filters, kernel, padding=(0, 0, _TIME_KERNEL // 2)))
+            body.append(nn.MaxPool3d((1, 1, pool)))
+            body.extend([nn.BatchNorm3d(filters), nn.PReLU(), nn.Dropout(settings.dropout)])
+            rows, columns = rows - kernel[0] + 1, columns - kernel[1] + 1
+            depth, steps = filters, steps // pool
+        body.extend([_TimeAverage(), *_dense(depth * rows * columns, settings.width)])
+        last = max(1, settings.width // 2)
+        dense = nn.Sequential(
+            nn.Dropout(settings.dropout),
+            *_dense(settings.width, last),
+            nn.Dropout(settings.dropout),
+        )
+        return Layers(body, settings.width, dense, last)
+
+
+class _OnGrid(nn.Module):
+    def __init__(self, rows: int, columns: int) -> None:
+        super().__init__()
+        self._grid = (1, rows, columns)
+
+    def forward(self, batch: Tensor) -> Tensor:
+        return batch.reshape(batch.shape[0], *self._grid, batch.shape[2])
+
+
+class _TimeAverage(nn.Module):
+    def forward(self, batch: Tensor) -> Tensor:
+        return batch.mean(dim=4).flatten(1)
+
+
+def _dense(inputs: int, outputs: int) -> list[nn.Module]:
+    return [nn.Linear(inputs, outputs), nn.BatchNorm1d(outputs), nn.PReLU()]
+
+
+def _grid(text: str | None, channels: int) -> tuple[int, int]:
+    found = _GRID.fullmatch(text or "")
+    if found is None:
+        return (1, channels) if channels % 2 else (2, channels // 2)
+    rows, columns = map(int, found.groups())
+    if rows * columns != channels:
+        raise DataError(
+            f"a {text} grid has {rows * columns} places, but the signal has {channels} channels: "
+            "give a --grid that fits, or none"
+        )
+    return rows, columns

@@ -1,0 +1,189 @@
+"""The network of Hristov et al., "Leveraging Convolutional Sparse Autoencoders"."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, cast
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from emgctl.arrays import Array
+from emgctl.models.estimator import Examples, Inputs, Range, Run
+from emgctl.models.neural.autoencoding import Autoencoder, pretrain, reconstructed
+from emgctl.models.neural.feeds import Feed, cropped_latents
+from emgctl.models.neural.layers import TimeAverage, TimeConvolution
+from emgctl.models.neural.loop import Loop
+from emgctl.models.neural.net import Layers, Net, Shape, applied, sample_of
+from emgctl.models.neural.network import Network
+from emgctl.models.neural.settings import NetworkSettings, Schedule, require_widths
+from emgctl.signal.windows import Windows
+from emgctl.specs import require
+
+_SLOPE = 0.1
+_LEAST_STEPS = 100  # of the latent sequence: short windows get less stride
+_HEAD_KERNEL = 16
+_CROP = 0.4  # of a window, in training
+_WHITENING_FLOOR = 1e-3  # of the mean variance
+_DENSE_WIDTHS = (128, 64)
+
+
+@dataclass(frozen=True)
+class CsaeSettings(NetworkSettings):
+    sparsity: float = 1e-7
+    """λ, the weight of the code's L1 norm."""
+    latent: int | None = None
+    """Filters of the bottleneck. By default from 8 to 128, with the channel count."""
+    pretrain_epochs: int = 6
+    filters: int = 512
+    """Of the head's convolution."""
+    pooling: Literal["attention", "average"] = "attention"
+    norm: Literal["whiten", "layer"] = "whiten"
+    """Layer norm, before the code is whitened, is the paper's. It discards the amplitude."""
+    dropout: float = 0.1
+    smoothing: float = 0.1
+    subject_loss: float = 1.0
+    learning_rate: float = 4e-3
+    epochs: int = 30
+    schedule: Literal["plateau", "one-cycle"] = "one-cycle"
+    weight_decay: float = 0.05
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_widths(latent=self.latent, filters=self.filters)
+        require(self.sparsity >= 0, "sparsity cannot be negative")
+        require(self.pretrain_epochs >= 1, "pretrain-epochs starts at 1")
+
+
+class Csae(Network):
+    Settings = CsaeSettings
+
+    @classmethod
+    def layers(cls, settings: CsaeSettings, shape: Shape) -> Layers:
+        encoder = _Encoder(settings, shape)
+        first, last = _DENSE_WIDTHS
+        dense = nn.Sequential(
+            nn.Dropout(settings.dropout),
+            *(nn.Linear(settings.filters, first), nn.LeakyReLU(_SLOPE)),
+            *(nn.Linear(first, last), nn.LeakyReLU(_SLOPE)),
+        )
+        return Layers(_Head(settings, encoder), settings.filters, dense, last, encoder)
+
+    @classmethod
+    def pretrain(
+        cls, settings: Any, net: Net, loop: Loop, train: Examples, validation: Examples, run: Run
+    ) -> None:
+        encoder = cast(_Encoder, net.encoder)
+        schedule = Schedule(5e-3, 32, settings.pretrain_epochs, "one-cycle", weight_decay=0.01)
+        pretrain(encoder, net.scaling, loop, schedule, settings.sparsity, train, validation, run)
+        sample = sample_of(train.inputs.need_windows())
+        encoder.whiten(
+            applied(lambda chunk: encoder.normed(net.scaling(chunk)), sample, net.device)
+        )
+
+    @classmethod
+    def feed(cls, settings: Any, net: Net, windows: Windows) -> Feed:
+        return cropped_latents(net, windows, cast(_Head, net.body).training_steps)
+
+    @classmethod
+    def search_space(cls, settings: Any) -> dict[str, Range | tuple[Any, ...]]:
+        own = {"learning_rate": Range(5e-4, 1e-2), "sparsity": Range(1e-9, 1e-4)}
+        return super().search_space(settings) | {"batch": (32, 64, 128)} | own
+
+    def reconstruct(self, inputs: Inputs) -> Array:
+        """The windows as the decoder gives them back, in signal units."""
+        encoder = cast(_Encoder, self.net.encoder)
+        return reconstructed(encoder, self.net.scaling, inputs.need_windows())
+
+
+class _Encoder(Autoencoder):
+    """Gives the head a whitened code, as rows × filters × steps."""
+
+    centre: Tensor
+    whitening: Tensor
+
+    def __init__(self, settings: CsaeSettings, shape: Shape) -> None:
+        super().__init__()
+        self.stride = next((one for one in (8, 4, 2) if shape.length >= one * _LEAST_STEPS), 1)
+        self.steps = math.ceil(shape.length / self.stride)
+        self.width = settings.latent or min(128, max(8, shape.channels * min(4, self.stride)))
+        self.training_length = min(shape.length, max(_LEAST_STEPS, int(_CROP * shape.length)))
+        self._has_layer_norm = settings.norm == "layer"
+        second = 2 if self.stride >= 4 else 1
+        hidden = max(16, 2 * self.width)
+        plan = (
+            (shape.channels, hidden, self.stride // second),
+            (hidden, 2 * hidden, second),
+            (2 * hidden, self.width, 1),
+        )
+        self.layers, self.decoder = nn.Sequential(), nn.Sequential()
+        for wide, narrow, stride in plan:
+            down = TimeConvolution(wide, narrow, 3 * stride, stride=stride, padding=stride)
+            up = nn.ConvTranspose2d(narrow, wide, down.kernel_size, (1, stride), (0, stride))  # type: ignore[arg-type]
+            nn.init.kaiming_uniform_(down.weight, _SLOPE)
+            if len(self.layers):  # the code and the reconstruction stay linear
+                self.layers.append(nn.LeakyReLU(_SLOPE))
+                self.decoder.insert(0, nn.LeakyReLU(_SLOPE))
+            self.layers.append(down)
+            self.decoder.insert(0, up)
+        self.register_buffer("centre", torch.zeros(self.width))
+        self.register_buffer("whitening", torch.zeros(self.width, self.width))
+
+    def forward(self, windows: Tensor) -> Tensor:
+        return ((self.normed(windows) - self.centre) @ self.whitening).transpose(1, 2)
+
+    def code(self, windows: Tensor) -> Tensor:
+        if spare := -windows.shape[2] % self.stride:
+            windows = functional.pad(windows, (spare, 0))
+        return self.layers(windows.unsqueeze(2))
+
+    def decode(self, code: Tensor, length: int) -> Tensor:
+        return self.decoder(code)[:, :, 0, -length:]
+
+    def normed(self, windows: Tensor) -> Tensor:
+        """The code as rows × steps × filters."""
+        code = self.code(windows)[:, :, 0].transpose(1, 2)
+        return functional.layer_norm(code, (self.width,)) if self._has_layer_norm else code
+
+    def whiten(self, normed: Tensor) -> None:
+        """The code's weak directions hold the shape of the waveform, which the head needs."""
+        values = normed.flatten(0, 1).cpu().double()
+        centred = values - values.mean(dim=0)
+        variances, axes = torch.linalg.eigh(centred.T @ centred / len(centred))
+        self.centre.copy_(values.mean(dim=0))
+        self.whitening.copy_(
+            axes / (variances + _WHITENING_FLOOR * variances.mean() + 1e-12).sqrt()
+        )
+
+
+class _Head(nn.Module):
+    """One convolution, pooled over time."""
+
+    def __init__(self, settings: CsaeSettings, encoder: _Encoder) -> None:
+        super().__init__()
+        kernel = max(1, min(_HEAD_KERNEL, encoder.steps // 6))
+        self.training_steps = min(encoder.steps, max(int(_CROP * encoder.steps), kernel + 32))
+        self.convolution = TimeConvolution(encoder.width, settings.filters, kernel)
+        attends = settings.pooling == "attention"
+        self.pooling = _Attention(settings.filters) if attends else TimeAverage()
+        self.norm = nn.BatchNorm1d(settings.filters)
+
+    def forward(self, code: Tensor) -> Tensor:
+        # Every other step is enough to learn from, as the crops start anywhere.
+        self.convolution.stride = (1, 2 if self.training else 1)
+        pooled = self.pooling(self.convolution(code.unsqueeze(2)).relu_()).float()
+        # The root evens out the spread of strong and weak contractions.
+        return self.norm((pooled + 0.01).sqrt())
+
+
+class _Attention(nn.Module):
+    """A weighted mean over time, which starts as the plain one."""
+
+    def __init__(self, filters: int) -> None:
+        super().__init__()
+        self.score = nn.Linear(filters, 1, bias=False)
+        nn.init.zeros_(self.score.weight)
+
+    def forward(self, batch: Tensor) -> Tensor:
+        steps = batch.permute(0, 2, 3, 1).flatten(1, 2)
+        return (self.score(steps).transpose(1, 2).softmax(dim=2) @ steps)[:, 0]

@@ -1,0 +1,39 @@
+"""Where, and in what precision, a network is trained. Fitted networks live on the CPU."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+
+from emgctl.errors import DataError, unknown_name
+
+_ACCELERATORS = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
+
+
+def device_named(name: str) -> torch.device:
+    if name == "auto":
+        name = next((kind for kind, is_present in _ACCELERATORS.items() if is_present()), "cpu")
+    elif name not in ("cpu", *_ACCELERATORS):
+        raise unknown_name("device", name, ("auto", "cpu", *_ACCELERATORS))
+    elif name != "cpu" and not _ACCELERATORS[name]():
+        raise DataError(f"torch {torch.__version__} finds no {name} device here: use --device cpu")
+    if name == "cuda":
+        torch.backends.cudnn.deterministic = True
+    return torch.device(name)
+
+
+def mixed_precision(device: torch.device) -> torch.autocast:
+    """bfloat16 doubles the speed of a CPU that has instructions for it, and cripples any other."""
+    is_native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)
+    return torch.autocast("cpu", torch.bfloat16, enabled=device.type == "cpu" and is_native())
+
+
+@contextmanager
+def seeded(seed: int, occasion: str) -> Iterator[None]:
+    """Random numbers that depend on nothing drawn before, so a checkpoint need not hold any."""
+    entropy = np.random.SeedSequence([seed % 2**64, zlib.crc32(occasion.encode())])
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(int(entropy.generate_state(1)[0]))
+        yield

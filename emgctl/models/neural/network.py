@@ -1,0 +1,182 @@
+"""What the network families share as estimators: fitting, predicting, storing and adapting."""
+
+from abc import abstractmethod
+from copy import deepcopy
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+import torch
+from torch import nn
+
+from emgctl.arrays import Columns
+from emgctl.models.estimator import Adaptation, Cost, Estimator, Examples, Inputs, Range, Run, State
+from emgctl.models.neural import adaptation
+from emgctl.models.neural.devices import seeded
+from emgctl.models.neural.feeds import Feed, augmented_signal
+from emgctl.models.neural.loop import Loop
+from emgctl.models.neural.memory import Memory, absent_classes, balanced, memorable_rows
+from emgctl.models.neural.net import Layers, Net, Shape, applied
+from emgctl.models.neural.settings import NetworkSettings
+from emgctl.models.neural.supervision import SubjectTask, Supervisor
+from emgctl.models.neural.weights import arrays_of, count_flops, rebuilt
+from emgctl.signal.windows import Windows
+from emgctl.specs import bind, require
+
+_PHASE_TWO_RATE = 0.5  # of the rate at which the network was first trained
+
+
+@dataclass(frozen=True)
+class Network(Estimator):
+    """A family supplies its `Settings` and `layers`, and may pretrain an encoder."""
+
+    settings: NetworkSettings
+    net: Net
+    memory: Memory
+
+    @classmethod
+    @abstractmethod
+    def layers(cls, settings: Any, shape: Shape) -> Layers: ...
+
+    @classmethod
+    def pretrain(
+        cls, settings: Any, net: Net, loop: Loop, train: Examples, validation: Examples, run: Run
+    ) -> None:
+        """Train the encoder, if there is one."""
+
+    @classmethod
+    def feed(cls, settings: Any, net: Net, windows: Windows) -> Feed:
+        return augmented_signal(net, windows, settings)
+
+    @classmethod
+    def fit(cls, settings: Any, train: Examples, validation: Examples | None, run: Run) -> Self:
+        assert validation is not None
+        classifies, windows = train.class_count > 0, train.inputs.need_windows()
+        require(classifies or not settings.is_evidential, f"loss={settings.loss} cannot regress")
+        shape = Shape(windows.channels, windows.length, train.output_count, classifies)
+        with seeded(run.seed, "weights"):
+            net = Net(cls.layers(settings, shape), shape, settings)
+            subject_task = SubjectTask(net, train, settings)
+        net.scaling.fit_windows(windows)
+        if net.targets is not None:
+            net.targets.fit(train.answers)
+        loop = Loop(nn.ModuleList([net, subject_task]), run)
+        cls.pretrain(settings, net, loop, train, validation, run)
+        feed, supervisor = cls.feed(settings, net, windows), Supervisor(net, settings)
+        loop.train(
+            supervisor.from_windows("training", settings, feed, subject_task, train, validation)
+        )
+        return cls._finished(settings, net, train)
+
+    @classmethod
+    def search_space(cls, settings: Any) -> dict[str, Range | tuple[Any, ...]]:
+        space: dict[str, Range | tuple[Any, ...]] = {
+            "learning_rate": Range(1e-5, 5e-3),
+            "batch": (32, 64, 128, 256, 512, 1024),
+        }
+        if settings.is_evidential:
+            space["evidence"] = ("relu", "softplus", "exp")
+        if settings.loss == "ecnn-b":
+            space["anneal"] = Range(10, 60, log=False)
+        if settings.loss == "ecnn-c":
+            space["kl_weight"] = Range(0.01, 1.0)
+        return space
+
+    def predict(self, inputs: Inputs) -> Columns:
+        windows = inputs.need_windows()
+        self.net.shape.check(windows)
+        with torch.inference_mode():
+            pooled = applied(self.net.pool, windows)
+            return {self.net.gives: self.net.decide(pooled).numpy(), "embedding": pooled.numpy()}
+
+    def module(self) -> nn.Module:
+        """From windows × channels × samples in signal units to logits, evidence or predictions."""
+        return self.net
+
+    def state(self) -> State:
+        own = State({"settings": asdict(self.settings), "shape": asdict(self.net.shape)}, {})
+        own = own.including("weights", State({}, arrays_of(self.net)))
+        return own.including("memory", self.memory.state())
+
+    @classmethod
+    def restore(cls, state: State) -> Self:
+        settings: Any = bind(cls.Settings, "the network", state.config["settings"])
+        shape = Shape(**state.config["shape"])
+        net = cls._rebuilt(settings, shape, state.part("weights"))
+        return cls(
+            settings, net, Memory.restore(state.part("memory"), net.pooled_width, shape.outputs)
+        )
+
+    def cost(self) -> Cost:
+        named = self.net.named_parameters()
+        parameters = sum(tensor.numel() for name, tensor in named if ".decoder." not in name)
+        window = torch.zeros(1, self.net.shape.channels, self.net.shape.length)
+        return Cost(parameters, count_flops(self.net, window))
+
+    def adaptations(self) -> tuple[Adaptation, ...]:
+        return ("closed-form", "gradient")
+
+    def finetune(
+        self, method: Adaptation, train: Examples, validation: Examples | None, run: Run
+    ) -> Self:
+        pooled, checked = self._pooled(train, validation)
+        net = deepcopy(self.net)
+        if method == "closed-form":
+            adaptation.solve(net, pooled, checked)
+        else:
+            lesson = balanced(pooled) if len(absent_classes(train)) else pooled
+            phase = Supervisor(net, self.settings).from_pooled(
+                "finetuning", adaptation.DENSE_SCHEDULE, [net.dense, net.output], lesson, checked
+            )
+            Loop(net, replace(run, checkpoint=None)).train(phase)
+        return self._finished(self.settings, net, pooled)
+
+    def extend(
+        self, method: Adaptation, train: Examples, validation: Examples | None, run: Run
+    ) -> list[Self]:
+        if method == "closed-form":
+            return [self.finetune(method, train, validation, run)]
+        pooled, checked = self._pooled(train, validation)
+        net, settings = deepcopy(self.net), self.settings
+        with seeded(run.seed, "new classes"):
+            adaptation.widen(net, train.class_count)
+            subject_task = SubjectTask(net, train, settings)
+        loop = Loop(nn.ModuleList([net, subject_task]), replace(run, checkpoint=None))
+        supervisor, is_whole = Supervisor(net, settings), not len(absent_classes(train))
+        lesson = pooled if is_whole else balanced(pooled)
+        schedule = adaptation.OUTPUT_SCHEDULE
+        loop.train(supervisor.from_pooled("phase I", schedule, [net.output], lesson, checked))
+        first = self._finished(settings, net, pooled)
+        if not is_whole:  # the remembered vectors hold only while the body stays as it is
+            schedule, trained = adaptation.DENSE_SCHEDULE, [net.dense, net.output]
+            loop.train(supervisor.from_pooled("phase II", schedule, trained, lesson, checked))
+            return [first, self._finished(settings, net, pooled)]
+        schedule = replace(settings, learning_rate=_PHASE_TWO_RATE * settings.learning_rate)
+        feed = self.feed(settings, net, train.inputs.need_windows())
+        validation = None if checked is None else validation
+        loop.train(
+            supervisor.from_windows("phase II", schedule, feed, subject_task, train, validation)
+        )
+        return [first, self._finished(settings, net, train)]
+
+    def _pooled(
+        self, train: Examples, validation: Examples | None
+    ) -> tuple[Examples, Examples | None]:
+        """Validation data that lack a class would reward forgetting it, and are not used."""
+        pooled = self.memory.completed(adaptation.pooled_examples(self.net, train))
+        if validation is None or len(absent_classes(validation)):
+            return pooled, None
+        return pooled, adaptation.pooled_examples(self.net, validation)
+
+    @classmethod
+    def _finished(cls, settings: NetworkSettings, trained: Net, examples: Examples) -> Self:
+        """Rebuilt from its arrays, so that it computes exactly what it will once saved."""
+        net = cls._rebuilt(settings, trained.shape, State({}, arrays_of(trained)))
+        kept = examples.take(memorable_rows(examples, settings.memory))
+        vectors = kept.inputs.features
+        if vectors is None:
+            vectors = applied(net.pool, kept.inputs.need_windows()).numpy()
+        return cls(settings, net, Memory.of(vectors, kept.answers))
+
+    @classmethod
+    def _rebuilt(cls, settings: NetworkSettings, shape: Shape, weights: State) -> Net:
+        return rebuilt(lambda: Net(cls.layers(settings, shape), shape, settings), weights)

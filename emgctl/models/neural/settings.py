@@ -1,0 +1,81 @@
+"""The settings that the networks share. Each family adds its own, and changes some defaults."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from emgctl.specs import require
+
+Evidence = Literal["relu", "softplus", "exp"]
+
+_WIDEST_LAYER = 4096
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How a phase of training proceeds."""
+
+    learning_rate: float = 1e-3
+    batch: int = 64
+    epochs: int = 50
+    schedule: Literal["plateau", "one-cycle"] = "plateau"
+    """Lower the rate when validation stalls and stop early, or raise and lower it once."""
+    patience: int = 10
+    """Epochs without progress after which the plateau schedule stops."""
+    weight_decay: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(0 < self.learning_rate <= 1, "learning-rate must be above 0, and at most 1")
+        require(self.batch >= 2, "batch must be at least 2")
+        require(min(self.epochs, self.patience) >= 1, "epochs and patience start at 1")
+        require(0 <= self.weight_decay <= 1, "weight-decay must be from 0 to 1")
+
+
+@dataclass(frozen=True)
+class NetworkSettings(Schedule):
+    dropout: float = 0.5
+    smoothing: float = 0.0
+    """Of the labels, under the standard loss."""
+    loss: Literal["standard", "ecnn-a", "ecnn-b", "ecnn-c"] = "standard"
+    """Cross-entropy (squared error for regression), or an evidential loss."""
+    evidence: Evidence = "softplus"
+    anneal: int = 10
+    """Epochs over which ecnn-b's KL penalty grows to 1."""
+    kl_weight: float = 0.1
+    """Of ecnn-c's KL penalty."""
+    subject_loss: float = 0.0
+    """Weight of a second task: telling each subject's version of each class apart."""
+    memory: int = 200
+    """Pooled vectors kept of each class, to stand in for it when adapting."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(0 <= self.dropout < 1, "dropout must be from 0 to below 1")
+        require(0 <= self.smoothing < 1, "smoothing must be from 0 to below 1")
+        require(self.anneal >= 1, "anneal starts at 1")
+        least = min(self.kl_weight, self.subject_loss, self.memory)
+        require(least >= 0, "kl-weight, subject-loss and memory cannot be negative")
+
+    @property
+    def is_evidential(self) -> bool:
+        return self.loss != "standard"
+
+
+@dataclass(frozen=True)
+class AugmentedSettings(NetworkSettings):
+    """For the networks that learn from the signal itself."""
+
+    noise: float = 0.02
+    """Gaussian noise added in training, relative to each channel's standard deviation."""
+    warp: float = 0.1
+    """Standard deviation of the log gain by which each channel drifts in training."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(0 <= self.noise <= 2 and 0 <= self.warp <= 2, "noise and warp go from 0 to 2")
+
+
+def require_widths(**widths: int | None) -> None:
+    """None leaves a width to be chosen."""
+    for name, width in widths.items():
+        fits = width is None or 1 <= width <= _WIDEST_LAYER
+        require(fits, f"{name} must be from 1 to {_WIDEST_LAYER}")

@@ -1,0 +1,56 @@
+"""A module's tensors as plain arrays, and back."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+import torch
+from torch import nn
+
+from emgctl.arrays import Columns
+from emgctl.models.estimator import State
+
+Built = TypeVar("Built", bound=nn.Module)
+
+
+def arrays_of(module: nn.Module) -> Columns:
+    return {name: tensor.cpu().numpy().copy() for name, tensor in module.state_dict().items()}
+
+
+def load_arrays(module: nn.Module, arrays: Columns) -> None:
+    module.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
+
+
+def rebuilt(build: Callable[[], Built], weights: State) -> Built:
+    """The module with these weights, ready to predict; or ValueError if they do not fit it.
+
+    It is built without storage, so sizes claimed by a hostile file allocate nothing.
+    """
+    with torch.device("meta"):
+        module = build()
+    tensors = {}
+    for name, blank in module.state_dict().items():
+        array = weights.array(name, *blank.shape)
+        with np.errstate(over="ignore"):
+            array = array.astype(np.float32 if blank.is_floating_point() else np.int64, order="C")
+        is_spread = name.endswith(("running_var", "scale"))
+        if not np.isfinite(array).all() or (is_spread and (array < 0).any()):
+            raise ValueError(f"its array '{name}' has impossible values")
+        tensors[name] = torch.tensor(array)
+    module.load_state_dict(tensors, assign=True)
+    return module.eval().requires_grad_(False)
+
+
+def count_flops(module: nn.Module, window: torch.Tensor) -> int:
+    """Of the convolutions and dense layers for one window, a multiply-add counting as two."""
+    counts = []
+
+    def count(layer: nn.Module, inputs: object, output: torch.Tensor) -> None:
+        counts.append(2 * output.numel() * layer.get_parameter("weight")[0].numel())
+
+    layers = (one for one in module.modules() if isinstance(one, nn.Linear | nn.Conv2d | nn.Conv3d))
+    hooks = [layer.register_forward_hook(count) for layer in layers]
+    module(window)
+    for hook in hooks:
+        hook.remove()
+    return sum(counts)
