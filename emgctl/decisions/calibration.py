@@ -34,8 +34,8 @@ def check_validation(validation: Artefact, source: Header) -> None:
         log.warning("%s and the input were not filtered alike: the calibration may not fit", name)
     if "seen" in validation and validation["seen"].any():
         log.warning(
-            "the model or its filter was fitted on %.0f%% of %s, so the calibration may be too "
-            "trusting: calibrate on other data",
+            "the model or its filter was fitted on %.0f%% of %s, if only to stop training early: "
+            "the calibration may be too trusting",
             100 * validation["seen"].mean(),
             name,
         )

@@ -1,4 +1,4 @@
-"""Fusion with a local Gaussian process, after Feng et al."""
+"""Feng et al., "Uncertainty-Aware Probabilistic Fusion Post-Processing": the local GP filter."""
 
 from dataclasses import dataclass
 from typing import ClassVar

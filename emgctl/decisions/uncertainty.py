@@ -30,7 +30,10 @@ def entropy(probability: Array) -> Array:
 
 
 def maxprob(probability: Array) -> Array:
-    return 1 - probability.max(axis=1)
+    """1 − max p. Where that would round to 0, the sum of the others still ranks the rows."""
+    ordered = np.sort(probability, axis=1)
+    others = ordered[:, :-1].sum(axis=1)
+    return np.where(others < 1e-6, others, 1 - ordered[:, -1])
 
 
 class Score(NamedTuple):

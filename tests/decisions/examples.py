@@ -37,7 +37,7 @@ def decisions(logits):
     }
 
 
-def angles(count=300, seed=0, targets=2):
+def angles(count=300, seed=0, targets=2, features=5):
     """Slow sweeps of ±40, predicted with noise, with the features behind them."""
     random = np.random.default_rng(seed)
     time = np.arange(count) * 0.05
@@ -48,8 +48,8 @@ def angles(count=300, seed=0, targets=2):
         "target": target,
         "prediction": noisy,
         "spread": random.uniform(3, 9, target.shape),
-        "features": noisy @ random.normal(size=(targets, 5)) / 40
-        + random.normal(0, 0.1, (count, 5)),
+        "features": noisy @ random.normal(size=(targets, features)) / 40
+        + random.normal(0, 0.1, (count, features)),
     }
     names = tuple(f"angle{n}" for n in range(targets))
     return Header("predictions", targets=names, target_units=("°",) * targets, interval=0.05), rows

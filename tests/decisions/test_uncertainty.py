@@ -38,6 +38,11 @@ def test_the_formulas_stay_between_0_and_1_without_clipping(evidence):
         assert ((values >= 0) & (values <= 1 + 1e-12)).all(), name
 
 
+def test_maxprob_tells_very_sure_decisions_apart():
+    rows = {"probability": np.array([[1, 1e-20], [1e-30, 1]])}
+    assert uncertainty_scores(rows)["maxprob"].tolist() == [1e-20, 1e-30]
+
+
 def test_nan_is_wholly_uncertain():
     assert {score[0] for score in scores_of([np.nan, 1]).values()} == {1.0}
 
