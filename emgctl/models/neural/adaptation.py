@@ -1,13 +1,17 @@
 """New final layers for a trained network, on the pooled vectors of its frozen body."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 import torch
 from torch import nn
 
 from emgctl.arrays import Array
+from emgctl.models.classical.covariance import shrunk_covariance
 from emgctl.models.classical.lda import Lda
 from emgctl.models.classical.ridge import Ridge
+from emgctl.models.classical.scaling import Scaler
 from emgctl.models.estimator import Examples, Inputs, Run
 from emgctl.models.neural.net import Net, applied
 from emgctl.models.neural.settings import Schedule
@@ -18,8 +22,15 @@ OUTPUT_SCHEDULE = replace(DENSE_SCHEDULE, learning_rate=1e-2, epochs=15)
 
 _MOST_ROWS = 20_000
 # The first of each is used when there are no validation data.
-_SHRINKAGES = (0.1, 0.3, 0.03, 0.003)
+_SHRINKAGES = (0.05, 0.15, 0.01, 0.001)
 _PENALTIES = (0.01, 0.1, 0.001)  # per row
+
+
+def gentler(schedule: Schedule) -> Schedule:
+    """For going over a trained body again."""
+    return replace(
+        schedule, learning_rate=schedule.learning_rate / 2, epochs=schedule.epochs // 2 or 1
+    )
 
 
 def pooled_examples(net: Net, examples: Examples) -> Examples:
@@ -30,8 +41,8 @@ def pooled_examples(net: Net, examples: Examples) -> Examples:
 
 def solved_layer(train: Examples, validation: Examples | None) -> tuple[Array, Array]:
     """Weights and bias of a shrinkage discriminant, or of a ridge regression."""
-    fits = (
-        (Lda.fit(Lda.Settings(share), train, None, Run()) for share in _SHRINKAGES)
+    fits: Iterator[Lda | Ridge] = (
+        (_discriminant(train, share) for share in _SHRINKAGES)
         if train.class_count
         else (Ridge.fit(Ridge.Settings(len(train) * one), train, None, Run()) for one in _PENALTIES)
     )
@@ -60,6 +71,15 @@ def widen(net: Net, class_count: int) -> None:
     wider.bias.fill_(old.bias.mean())
     wider.weight[: len(old.bias)], wider.bias[: len(old.bias)] = old.weight, old.bias
     net.shape, net.output = replace(net.shape, outputs=class_count), wider
+
+
+def _discriminant(train: Examples, shrinkage: float) -> Lda:
+    """Unscaled, as standardising would blow up the filters that one wearer hardly uses."""
+    vectors, classes = train.inputs.need_features().astype(np.float64), range(train.class_count)
+    means = np.array([vectors[train.answers == answer].mean(axis=0) for answer in classes])
+    covariance = shrunk_covariance(vectors - means[train.answers], shrinkage)
+    unscaled = Scaler(np.zeros(len(covariance)), np.ones(len(covariance)))
+    return Lda(unscaled, np.full(len(means), 1 / len(means)), means, covariance[None], shrinkage)
 
 
 def _standardised(net: Net, examples: Examples) -> Examples:

@@ -1,6 +1,7 @@
 """What the network families share as estimators: fitting, predicting, storing and adapting."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
@@ -21,8 +22,6 @@ from emgctl.models.neural.supervision import SubjectTask, Supervisor
 from emgctl.models.neural.weights import arrays_of, count_flops, rebuilt
 from emgctl.signal.windows import Windows
 from emgctl.specs import bind, require
-
-_PHASE_TWO_RATE = 0.5  # of the rate at which the network was first trained
 
 
 @dataclass(frozen=True)
@@ -132,9 +131,10 @@ class Network(Estimator):
 
     def extend(
         self, method: Adaptation, train: Examples, validation: Examples | None, run: Run
-    ) -> list[Self]:
+    ) -> Iterator[Self]:
         if method == "closed-form":
-            return [self.finetune(method, train, validation, run)]
+            yield self.finetune(method, train, validation, run)
+            return
         pooled, checked = self._pooled(train, validation)
         net, settings = deepcopy(self.net), self.settings
         with seeded(run.seed, "new classes"):
@@ -145,18 +145,19 @@ class Network(Estimator):
         lesson = pooled if is_whole else balanced(pooled)
         schedule = adaptation.OUTPUT_SCHEDULE
         loop.train(supervisor.from_pooled("phase I", schedule, [net.output], lesson, checked))
-        first = self._finished(settings, net, pooled)
-        if not is_whole:  # the remembered vectors hold only while the body stays as it is
+        yield self._finished(settings, net, pooled)
+        if is_whole:
+            schedule = adaptation.gentler(settings)
+            feed = self.feed(settings, net, train.inputs.need_windows())
+            validation = None if checked is None else validation
+            second = supervisor.from_windows(
+                "phase II", schedule, feed, subject_task, train, validation
+            )
+        else:  # the remembered vectors hold only while the body stays as it is
             schedule, trained = adaptation.DENSE_SCHEDULE, [net.dense, net.output]
-            loop.train(supervisor.from_pooled("phase II", schedule, trained, lesson, checked))
-            return [first, self._finished(settings, net, pooled)]
-        schedule = replace(settings, learning_rate=_PHASE_TWO_RATE * settings.learning_rate)
-        feed = self.feed(settings, net, train.inputs.need_windows())
-        validation = None if checked is None else validation
-        loop.train(
-            supervisor.from_windows("phase II", schedule, feed, subject_task, train, validation)
-        )
-        return [first, self._finished(settings, net, train)]
+            second = supervisor.from_pooled("phase II", schedule, trained, lesson, checked)
+        loop.train(second)
+        yield self._finished(settings, net, train if is_whole else pooled)
 
     def _pooled(
         self, train: Examples, validation: Examples | None

@@ -1,0 +1,141 @@
+#!/usr/bin/env bash
+# A sparse autoencoder, calibrated on one trial and taught new gestures: Tables 1 to 4
+#
+# After Hristov et al., "Leveraging Convolutional Sparse Autoencoders for Robust Movement
+# Classification from Low-Density sEMG". Each fold holds one subject out. What an earlier run
+# finished is skipped, and a network that was interrupted resumes.
+#   OUT        work folder (csae-out)
+#   DATASET    what to fetch (khushaba-fingers): ten classes, six trials
+#   FOLDS      the subjects to hold out in turn (1 2 4 5 6 8 9 10)
+#   SEEDS      each fold is run with each (0)
+#   METHODS    calibrations to show in Table 2 beside the chosen one (gradient closed-form)
+#   GROWTH     the rows of Table 3 (phase-1 phase-2 only-new)
+#   ABLATIONS  the rivals in Table 4 (cae average fcae forest); layer-norm is another
+#   LAMBDAS    sparsity weights to add to Table 4, such as "1e-8 1e-6 1e-5 1e-4" (none)
+#   QUICK=1    a tiny synthetic run, in OUT/quick
+set -euo pipefail
+
+: "${OUT:=csae-out}" "${SEEDS:=0}" "${LAMBDAS:=}"
+limit=""
+if [ "${QUICK:-0}" = 1 ]; then
+    OUT=$OUT/quick limit=1
+    : "${DATASET:=synthetic:subjects=2:sessions=1:trials=6:classes=10:seconds=0.6:channels=2}"
+    : "${FOLDS:=1}" "${METHODS=}" "${GROWTH:=only-new}" "${ABLATIONS=}"
+fi
+: "${DATASET:=khushaba-fingers}" "${FOLDS:=1 2 4 5 6 8 9 10}" "${METHODS=gradient closed-form}"
+: "${GROWTH:=phase-1 phase-2 only-new}" "${ABLATIONS=cae average fcae forest}"
+OLD=1-6 NEW=7-10
+RIVALS=$ABLATIONS
+for lambda in $LAMBDAS; do RIVALS="$RIVALS lambda=$lambda"; done
+
+prepare() {
+    if [ -e "$OUT/windows.h5" ]; then
+        [ "$(cat "$OUT/dataset")" = "$DATASET" ] && return
+        echo "error: $OUT holds a run on another data set: choose another OUT" >&2
+        exit 1
+    fi
+    printf '%s\n' "$DATASET" >"$OUT/dataset"
+    emgctl fetch "$DATASET" |
+        emgctl segment --window 250ms --step 125ms --steady -o "$OUT/windows.h5"
+}
+
+# once FILE COMMAND...: emgctl writes a file whole or not at all, so one that exists is done.
+once() { [ -e "$1" ] || emgctl "${@:2}" -o "$1"; }
+others() { once "$1.h5" select ../windows.h5 --exclude-subject "$subject" --class "$2" --trial "$3"; }
+wearer() { once "$1.h5" select ../windows.h5 --subject "$subject" --class "$OLD" --trial "$2"; }
+fit() { once "$1.model.h5" "${@:2}" --seed "$seed" ${limit:+--epochs "$limit"}; }
+train() { fit "$1" train train.h5 --val val.h5 --checkpoint "$1.part" --model "${@:2}"; }
+decode() { once "$1.h5" predict "${3:-$1}.model.h5" "$2.h5"; }
+
+pool() {
+    others train "$OLD" 1-4
+    others val "$OLD" 5
+    others test "$OLD" 6
+    train csae csae
+    decode csae test
+}
+
+calibrate() {
+    wearer own-train 1
+    wearer own-val 2
+    wearer own-test 3-6
+    decode before own-test csae
+    for method in $METHODS; do
+        fit "$method" finetune csae.model.h5 own-train.h5 --val own-val.h5 --method "$method"
+        decode "$method" own-test
+    done
+    fit chosen finetune csae.model.h5 own-train.h5 --val own-val.h5
+    decode chosen own-test
+}
+
+grow() {
+    others "$row-train" "$1" 1-4
+    others "$row-val" "$1" 5
+    fit "$row" extend-classes csae.model.h5 "$row-train.h5" --val "$row-val.h5" "${@:2}"
+}
+
+extend() {
+    others ten-test "$OLD,$NEW" 6
+    for row in $GROWTH; do
+        case $row in
+        phase-*) grow "$OLD,$NEW" --method gradient --phase "${row#phase-}" ;;
+        *) grow "$NEW" ;; # what a wearer would record: the new gestures alone
+        esac
+        decode "$row" ten-test
+        once "$row-old.h5" select "$row.h5" --class "$OLD"
+    done
+}
+
+ablate() {
+    for row in $RIVALS; do
+        case $row in
+        average) train "$row" csae:pooling=average ;;
+        layer-norm) train "$row" csae:norm=layer ;;
+        lambda=*) train "$row" "csae:sparsity=${row#lambda=}" ;;
+        forest) once forest.model.h5 train train.h5 --model rf --set htd --seed "$seed" ;;
+        *) train "$row" "$row" ;;
+        esac
+        decode "$row" test
+    done
+}
+
+in_each_fold() {
+    for seed in $SEEDS; do
+        for subject in $FOLDS; do
+            mkdir -p "s$subject.$seed"
+            cd "s$subject.$seed"
+            for step; do "$step"; done
+            cd ..
+        done
+    done
+}
+
+# table TITLE METRICS ROWS: mean ± standard error over the folds.
+table() {
+    rows=()
+    for row in $3; do
+        folds=()
+        for seed in $SEEDS; do
+            for subject in $FOLDS; do folds+=("s$subject.$seed/$row.h5"); done
+        done
+        emgctl select "${folds[@]}" -o "$row.h5"
+        rows+=("$row.h5")
+    done
+    printf '\n%s\n' "$1"
+    emgctl evaluate "${rows[@]}" --by run --summary --metric "$2"
+}
+
+main() {
+    mkdir -p -- "$OUT"
+    prepare
+    cd -- "$OUT"
+    in_each_fold pool calibrate extend
+    table "Table 1: a new trial of the training subjects" f1_micro,f1 csae
+    table "Table 2: a new subject, before and after one trial" f1_micro,f1 "before $METHODS chosen"
+    table "Table 3: ten classes" f1_micro,f1 "$GROWTH"
+    table "The six old classes, before and after" accuracy "csae ${GROWTH// /-old }-old"
+    in_each_fold ablate
+    table "Table 4: ablations" f1_micro "csae $RIVALS"
+}
+
+main </dev/null
