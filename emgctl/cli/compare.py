@@ -14,6 +14,7 @@ from emgctl.cli.scores import (
     read_inputs,
 )
 from emgctl.errors import UsageError
+from emgctl.evaluation.comparison import compare, comparison_tables, natural_pairing, require_pairs
 from emgctl.evaluation.groups import PAIRINGS
 from emgctl.evaluation.metrics import choose_metrics, main_metric
 from emgctl.evaluation.results import evaluate, require_alike
@@ -60,15 +61,12 @@ def run(
     check_output(output, binary=False)
     artefacts = read_inputs(sources, "predictions", "trajectory")
     require_alike(artefacts)
-
-    from emgctl.evaluation import comparison  # scipy.stats is slow to load
-
-    units = units or [comparison.natural_pairing(artefacts)]
+    units = units or [natural_pairing(artefacts)]
     results = evaluate(artefacts, units)
     scores = [result.scores for result in results]
     metrics = choose_metrics(wanted or [main_metric(scores[0])], scores)
-    comparison.require_pairs(results, units)
-    found = [comparison.compare(results, units, name) for name in metrics]
+    require_pairs(results, units)
+    found = [compare(results, units, name) for name in metrics]
     titles = [result.title for result in results]
-    tables = (table for entry in found for table in comparison.comparison_tables(entry, titles))
+    tables = (table for entry in found for table in comparison_tables(entry, titles))
     write_text(output, json_lines(found) if as_json else format_tables(tables))

@@ -18,7 +18,7 @@ from emgctl.errors import UsageError
 from emgctl.evaluation.groups import GROUPINGS
 from emgctl.evaluation.metrics import choose_metrics
 from emgctl.evaluation.records import flat_records, nested_records, summary_records
-from emgctl.evaluation.results import evaluate
+from emgctl.evaluation.results import evaluate, holds_several_robots
 from emgctl.evaluation.tables import score_tables
 
 
@@ -73,7 +73,10 @@ def run(
         raise UsageError("--report takes a file, such as report.html")
     for path in (output, report):
         check_output(path, binary=False)
-    results = evaluate(read_inputs(sources, "predictions", "trajectory"), groups)
+    artefacts = read_inputs(sources, "predictions", "trajectory")
+    if not groups and any(map(holds_several_robots, artefacts)):
+        groups = ["run"]  # their sum alone would say nothing
+    results = evaluate(artefacts, groups)
     metrics = choose_metrics(wanted, [result.scores for result in results])
     if as_json:
         text = json_lines(

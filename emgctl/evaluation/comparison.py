@@ -13,7 +13,6 @@ from emgctl.errors import DataError
 from emgctl.evaluation.groups import varying_grouping
 from emgctl.evaluation.metrics import UNDEFINED, Summary, format_value, heading, value_of
 from emgctl.evaluation.results import Result
-from emgctl.evaluation.statistics import paired_tests, repeated_measures_anova
 from emgctl.evaluation.tables import MEAN, Table
 
 log = logging.getLogger(__name__)
@@ -56,6 +55,8 @@ def require_pairs(results: Sequence[Result], by: Sequence[str]) -> None:
 
 def compare(results: Sequence[Result], by: Sequence[str], metric: str) -> Comparison:
     """Units on which any input's metric is undefined are left out of every figure."""
+    from emgctl.evaluation import statistics  # scipy.stats is slow to load, so refusals come first
+
     values = np.array(
         [[value_of(group, metric) for group in result.scores["groups"]] for result in results],
         np.float64,
@@ -75,10 +76,14 @@ def compare(results: Sequence[Result], by: Sequence[str], metric: str) -> Compar
         "units": units[complete].tolist(),
         "inputs": [_input(name, row.tolist()) for name, row in zip(names, values, strict=True)],
         "pairs": [
-            {"a": names[a], "b": names[b], **paired_tests(values[a], values[b], len(pairs))}
+            {
+                "a": names[a],
+                "b": names[b],
+                **statistics.paired_tests(values[a], values[b], len(pairs)),
+            }
             for a, b in pairs
         ],
-        "anova": repeated_measures_anova(values.T) if pairs else None,
+        "anova": statistics.repeated_measures_anova(values.T) if pairs else None,
         "leakage": any(result.scores.get("leakage") for result in results),
     }
 

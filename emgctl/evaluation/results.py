@@ -14,6 +14,7 @@ from emgctl.evaluation.scoring import score
 
 log = logging.getLogger(__name__)
 
+_NUMBERING_HINT = "If its columns are not the classes 0, 1, 2…, save their ids as 'classes'."
 _BULKY = ("features", "logits")  # no score reads them
 
 
@@ -39,6 +40,7 @@ class Result:
             found.append(
                 f"{self.title} has labels that its model cannot decide on, which count as errors: "
                 + ", ".join(unknown[:10])
+                + ("" if self.artefact.header.history else f". {_NUMBERING_HINT}")
             )
         return found
 
@@ -82,6 +84,11 @@ def require_alike(artefacts: Sequence[Artefact]) -> None:
                 f"{other.name} holds {found}, but {artefacts[0].name} holds {first}: "
                 "give inputs of one sort"
             )
+
+
+def holds_several_robots(artefact: Artefact) -> bool:
+    """Whether it is the trajectory of inputs simulated side by side, each a named `run`."""
+    return artefact.kind == "trajectory" and "run" in artefact.row_names
 
 
 def scored_columns(artefact: Artefact) -> Columns:

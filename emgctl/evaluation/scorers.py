@@ -1,5 +1,6 @@
 """Scorers, which read all the rows once, in order, and can then score any group of them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ Scores = dict[str, Any]
 Index = Array | slice
 
 IN_TARGET_UNITS = ("rmse", "mae", "smoothness")
+_LARGEST = np.finfo(np.float32).max  # so that squares and their sums stay finite
 
 
 class ClassScorer:
@@ -111,7 +113,7 @@ class TargetScorer:
     """`rows` are those with a target. If there are none it is all of them, for the smoothness."""
 
     def __init__(self, header: Header, rows: Columns) -> None:
-        if not (finite := np.isfinite(rows["prediction"]).all(axis=1)).all():
+        if not (finite := (np.abs(rows["prediction"]) <= _LARGEST).all(axis=1)).all():
             raise DataError(
                 f"row {finite.argmin() + 1} of 'prediction' is not finite: "
                 "leave out the rows that have no prediction"
@@ -154,8 +156,11 @@ class TargetScorer:
         if trained is None:
             known = np.nan_to_num(target)
             return np.broadcast_to([[known.min()], [known.max()]], (2, len(target)))
-        by_fold = trained.reshape(-1, 2, len(self._header.targets))
-        return by_fold[self.rows.get("fold", np.zeros(len(target), int)), :, column].T
+        shape = (self._header.folds or 1, 2, len(self._header.targets))
+        if trained.size != math.prod(shape):
+            raise DataError("'target_range' should be 2 × targets: the lowest, then the highest")
+        fold = self.rows["fold"] if self._header.folds else np.zeros(len(target), int)
+        return trained.reshape(shape)[fold, :, column].T
 
     def _scores(self, everything: Columns) -> Scores:
         rows = take(everything, ~np.isnan(everything["target"]))
@@ -197,11 +202,8 @@ def _kept(rows: Columns, scorable: Array) -> tuple[Columns, Array]:
 def _uncertainties(rows: Columns) -> Columns:
     """A score in the file is the one that rejection saw, so it wins over one computed now."""
     scores = uncertainty_scores(rows) | {name: rows[name] for name in SCORES if name in rows}
-    return {
-        name: values
-        for name, values in scores.items()
-        if values.ndim == 1 and values.dtype.kind in "fiu" and np.isfinite(values).all()
-    }
+    usable = (name for name, values in scores.items() if values.shape == rows["time"].shape)
+    return {name: scores[name] for name in usable if np.isfinite(scores[name]).all()}
 
 
 def _calibration_error(rows: Columns) -> float | None:

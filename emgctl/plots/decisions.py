@@ -30,7 +30,8 @@ _BARS = {
     "rejected": (figures.INK, 0.1),
 }
 _MOST_VECTOR_BARS = 2000
-_MOST_NUMBERED_CLASSES = 16
+_CELL = 0.27  # inches, which hold three digits
+_MOST_NUMBERED_CLASSES = 22
 _CURVE_POINTS = 400
 
 
@@ -54,15 +55,17 @@ def decisions(request: Request) -> Figure:
 
 
 def confusion(request: Request) -> Figure:
-    figure, panels = figures.tiled(len(request), 0.85)
-    for panel, (title, artefact) in zip(panels, request, strict=True):
-        scores = _labelled(artefact)(slice(None))
+    scored = [_labelled(artefact)(slice(None)) for _, artefact in request]
+    matrix = min(_CELL * max(len(scores["per_class"]) for scores in scored), 6)
+    margin = 0.07 * max(len(figures.shown(name)) for each in scored for name in each["per_class"])
+    figure, panels = figures.tiled(len(request), 0.85, at_least=matrix + margin + 1.1)
+    for panel, title, scores in zip(panels, request.inputs, scored, strict=True):
         counts, names = np.array(scores["confusion"]), list(scores["per_class"])
         totals = counts.sum(axis=1, keepdims=True)
         shares = 100 * counts / np.where(totals > 0, totals, np.nan)
         image = panel.imshow(shares, cmap="Blues", vmin=0, vmax=100, interpolation="none")
         if len(names) <= _MOST_NUMBERED_CLASSES:
-            _number_cells(panel, shares, min(8.5, (140 if len(panels) == 1 else 80) / len(names)))
+            _number_cells(panel, shares)
         if "tar" in scores:
             panel.axvline(len(names) - 0.5, color=figures.INK, linewidth=0.8)
         figures.name_ticks(panel.xaxis, [*names, "rejected"][: counts.shape[1]], most=24)
@@ -70,7 +73,7 @@ def confusion(request: Request) -> Figure:
         panel.set(xlabel="Decided class", ylabel="True class", title=figures.shown(title))
         panel.spines[:].set_visible(False)
         panel.tick_params(length=0)
-    figure.colorbar(image, ax=panels, label="Share of the true class (%)", shrink=0.7, aspect=30)
+    figure.colorbar(image, ax=panels, label="Share of the true class (%)", aspect=30)
     return figure
 
 
@@ -149,9 +152,9 @@ def _draw_bars(
     panel.add_collection(bars)
 
 
-def _number_cells(panel: Axes, shares: Array, size: float) -> None:
+def _number_cells(panel: Axes, shares: Array) -> None:
     for row, column in np.argwhere(shares > 0):
         share = shares[row, column]
         text = f"{share:.0f}" if share >= 1 else "<1"
         ink = "white" if share > 55 else figures.INK
-        panel.text(column, row, text, ha="center", va="center", color=ink, size=size)
+        panel.text(column, row, text, ha="center", va="center", color=ink, size=8)

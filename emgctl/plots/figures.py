@@ -32,6 +32,8 @@ STYLE: dict[str, Any] = {
     "figure.constrained_layout.h_pad": 0.06,
     "figure.constrained_layout.w_pad": 0.08,
     "savefig.dpi": 200,
+    "savefig.bbox": "tight",
+    "savefig.pad_inches": 0.06,
     "agg.path.chunksize": 10_000,
     "pdf.fonttype": 42,  # TrueType, which publishers ask for
     "svg.fonttype": "none",
@@ -52,11 +54,13 @@ def stacked(heights: Sequence[float]) -> tuple[Figure, list[Axes]]:
     return figure, list(panels[:, 0])
 
 
-def tiled(count: int, aspect: float, *, shared: bool = False) -> tuple[Figure, list[Axes]]:
-    """Panels two abreast, each `aspect` times as high as it is wide."""
+def tiled(
+    count: int, aspect: float, *, shared: bool = False, at_least: float = 0
+) -> tuple[Figure, list[Axes]]:
+    """Panels two abreast, each `at_least` inches wide and `aspect` times as high."""
     columns = min(count, 2)
-    rows, width = math.ceil(count / columns), WIDTH if count > 1 else 0.72 * WIDTH
-    figure = Figure((width, rows * aspect * width / columns + 0.4))
+    rows, width = math.ceil(count / columns), max(at_least, WIDTH * (0.5 if count > 1 else 0.72))
+    figure = Figure((width * columns, rows * aspect * width + 0.4), layout="compressed")
     panels = [figure.add_subplot(rows, columns, 1)]
     for place in range(2, count + 1):
         like = panels[0] if shared else None
@@ -98,11 +102,13 @@ def add_legend(figure: Figure, entries: dict[str, Artist]) -> None:
     names = [shown(name) for name in entries]
     fitting = max(1, int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, names)))))
     rows = math.ceil(len(names) / fitting)
-    figure.set_figheight(figure.get_figheight() + 0.18 * rows)
+    figure.draw_without_rendering()  # settles the layout, which may leave the page's foot empty
+    bottom = figure.get_tightbbox().y0 / figure.get_figheight()
     legend = figure.legend(
         entries.values(),
         ["name"] * len(names),
-        loc="outside lower center",
+        loc="upper center",
+        bbox_to_anchor=(0.5, bottom),
         ncols=math.ceil(len(names) / rows),
     )
     for text, name in zip(legend.get_texts(), names, strict=True):

@@ -1,5 +1,7 @@
 """Views of continuous predictions, and of the robots that predictions moved."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -8,7 +10,9 @@ from matplotlib.figure import Figure
 from emgctl.arrays import Array, Columns, take
 from emgctl.artefacts.artefact import recording_runs
 from emgctl.artefacts.columns import OF_RECORDING
+from emgctl.artefacts.header import Header
 from emgctl.errors import DataError
+from emgctl.evaluation.results import holds_several_robots
 from emgctl.plots import figures
 from emgctl.plots.request import Request
 from emgctl.plots.timeline import Timeline, row_timeline
@@ -29,13 +33,9 @@ def tracking(request: Request) -> Figure:
 
 
 def joints(request: Request) -> Figure:
-    timelines = {}
-    for title, artefact in request:
-        rows = artefact.rows()
-        hands = rows.get("input", np.full(artefact.row_count, title))
-        for hand in dict.fromkeys(hands.tolist()):
-            name = f"{title}: {hand}" if "input" in rows and len(request) > 1 else str(hand)
-            timelines[name] = row_timeline(artefact.header, take(rows, hands == hand), request)
+    timelines = {
+        title: row_timeline(header, rows, request) for title, header, rows in _robots(request)
+    }
     names = request.first.header.details["simulation"]["joints"]
     angles = next(iter(timelines.values())).rows["joints"]
     if any(timeline.rows["joints"].shape[1] != len(names) for timeline in timelines.values()):
@@ -45,12 +45,12 @@ def joints(request: Request) -> Figure:
 
 
 def paths(request: Request) -> Figure:
-    figure, panels = figures.tiled(len(request), 0.75, shared=True)
+    rovers = list(_robots(request))
+    figure, panels = figures.tiled(len(rovers), 0.75, shared=True)
     keys: dict[str, Artist] = {}
-    for panel, (title, artefact) in zip(panels, request, strict=True):
-        rows = artefact.rows()
-        if "path" in artefact.header.constants:
-            path = artefact.header.constants["path"].T
+    for panel, (title, header, rows) in zip(panels, rovers, strict=True):
+        if "path" in header.constants:
+            path = header.constants["path"].T
             (keys["path"],) = panel.plot(*path, color=figures.PALE, linewidth=5)
         starts, stops = recording_runs(rows)
         for start, stop in zip(starts, stops, strict=True):
@@ -59,6 +59,17 @@ def paths(request: Request) -> Figure:
         panel.grid()
     figures.add_legend(figure, keys)
     return figure
+
+
+def _robots(request: Request) -> Iterator[tuple[str, Header, Columns]]:
+    for title, artefact in request:
+        rows = artefact.rows()
+        if not holds_several_robots(artefact):
+            yield title, artefact.header, rows
+            continue
+        for run in dict.fromkeys(rows["run"].tolist()):
+            name = f"{title}: {run}" if len(request) > 1 else str(run)
+            yield name, artefact.header, take(rows, rows["run"] == run)
 
 
 def _against_truth(

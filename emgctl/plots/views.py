@@ -59,7 +59,7 @@ VIEWS = {
         "decisions:decisions", "Decisions over time against the labels", _CLASSES, _SPAN
     ),
     "confusion": View("decisions:confusion", "What each class was decided to be", _CLASSES),
-    "risk": View("decisions:risk", "Errors left as the least sure decisions go", _CLASSES),
+    "risk": View("decisions:risk", "Error rate as the least sure decisions are rejected", _CLASSES),
     "tracking": View(
         "movement:tracking", "Predictions over time against the targets", _TARGETS, _SPAN
     ),

@@ -1,0 +1,71 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.evaluation.made import angles, gestures
+
+INPUTS = {name: gestures(seed, skill=1 + seed / 3) for seed, name in enumerate("abc")}
+
+
+def accuracies(name):
+    correct = INPUTS[name]["logits"].argmax(axis=1) == INPUTS[name]["label"]
+    return correct.reshape(6, -1).mean(axis=1)
+
+
+@pytest.fixture(scope="module")
+def compared(new_shell):
+    shell, first = new_shell(), INPUTS["a"]
+    backwards = {k: v[::-1] if isinstance(v, np.ndarray) else v for k, v in INPUTS["c"].items()}
+    files = INPUTS | {
+        "c": backwards,
+        "fewer": gestures(subjects=4),
+        "alone": {"prediction": [0, 1, 1], "label": [0, 1, 0]},
+        "angles": angles(),
+        "strict": first | {"accepted": first["subject"] != 4},
+        "lenient": first | {"accepted": first["label"] > 0},
+    }
+    for name, arrays in files.items():
+        np.savez(shell.folder / f"{name}.npz", **arrays)
+    return shell
+
+
+def test_subjects_pair_by_id_whatever_their_order(compared):
+    found = json.loads(compared("emgctl compare a.npz b.npz c.npz --json").stdout)
+    assert (found["metric"], found["by"], found["n"]) == ("accuracy", ["subject"], 6)
+    pair, a, c = found["pairs"][1], accuracies("a"), accuracies("c")
+    assert (pair["a"], pair["b"]) == ("a.npz", "c.npz")
+    assert pair["t_test"]["p_bonferroni"] == pytest.approx(3 * stats.ttest_rel(a, c).pvalue)
+    assert pair["wilcoxon"]["p"] == pytest.approx(stats.wilcoxon(a, c).pvalue)
+    assert found["anova"]["df"] == [2, 10]
+
+
+def test_merged_files_pair_as_runs_and_few_pairs_are_warned_of(compared):
+    compared("emgctl select a.npz b.npz -o one.h5; emgctl select b.npz a.npz -o two.h5")
+    result = compared("emgctl compare one.h5 two.h5 one.h5 --by run --metric accuracy,jitter")
+    assert "accuracy %, 2 pairs by run" in result.stdout
+    assert result.stdout.count("Greenhouse-Geisser") == 2
+    assert "nan" not in result.stdout
+    assert "cannot reach p < 0.05" in result.stderr
+
+
+def test_a_unit_without_the_metric_is_left_out_and_named(compared):
+    result = compared("emgctl compare strict.npz lenient.npz --metric tar --json")
+    assert json.loads(result.stdout)["units"] == ["1", "2", "3", "5", "6"]
+    assert "tar is undefined for subject 4" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phrase", "code"),
+    [
+        ("fewer.npz a.npz", "a has subject 5-6, which fewer lacks", 1),
+        ("alone.npz alone.npz", "windows overlap", 1),
+        ("a.npz b.npz --by trial", "only one trial", 1),
+        ("a.npz angles.npz", "continuous predictions", 1),
+        ("a.npz b.npz --by window", "subject, session", 2),
+        ("a.npz", "two or more", 2),
+    ],
+)
+def test_what_does_not_pair_is_refused(compared, arguments, phrase, code):
+    compared.fails(f"emgctl compare {arguments}", phrase, code=code)
