@@ -17,11 +17,11 @@ from emgctl.features.catalogue import feature_names
 from emgctl.features.choices import choose
 from emgctl.features.extraction import FeatureExtractor
 from emgctl.features.listing import describe_features
-from emgctl.features.plan import plan_features
+from emgctl.features.plan import plan_features, swamped_by_offset
 from emgctl.progress import progress
 from emgctl.specs import require
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _DEFAULT_SET = "htd"
 
@@ -99,8 +99,14 @@ def run(
         seconds = [duration.seconds(windows.header.rate) for duration in durations]
         plan = plan_features(specs, windows, context=seconds, max_correlation=max_correlation)
         if derived := [spec for spec in plan["set"] if spec not in {c.spec for c in choices}]:
-            logger.info("derived from the signal: %s", ", ".join(derived))
+            log.info("derived from the signal: %s", ", ".join(derived))
     extractor = FeatureExtractor(windows.header, plan)
+    if swamped := swamped_by_offset(plan, windows):
+        log.warning(
+            "the signal's offset is far larger than its activity, and swamps %s: remove it first, "
+            "with 'emgctl preprocess --highpass 20'",
+            ", ".join(swamped),
+        )
     emit(output, extractor.header, through(_with_progress(windows), extractor))
 
 

@@ -18,6 +18,8 @@ from emgctl.signal.windows import Windows
 
 Result = TypeVar("Result")
 
+_SINGLE_PRECISION_TERMS = 128
+
 
 @dataclass(slots=True)
 class Batch:
@@ -34,34 +36,51 @@ class Batch:
         """Each window's sum of samples × channels `values`, as windows × channels.
 
         Values that are k rows shorter than the signal, as its kth differences are, are summed over
-        k fewer rows. Sums of single-precision values are all but exact in double precision, so a
-        window has the same sum alone, live, as among others.
+        k fewer rows. Nothing is carried from one window to the next, so error cannot build up, and
+        a window alone, live, is added up in the same order as among others.
         """
-        if span is None:
-            span = self.length - (len(self.signal) - len(values))
-        if span <= 0 or len(values) == 0:
+        span = self._span(values) if span is None else span
+        if span <= 0:
             return np.zeros((self.count, values.shape[1]))
-        values = values.astype(np.float32 if values.dtype == bool else np.float64, copy=False)
-        ones = _ones(span, values.dtype)
-        if self.count == 1:
-            return ones.dot(values[:span])[None]
+        if values.dtype == bool:
+            return self._count(values, span)
+        if min(span, self.step) > _SINGLE_PRECISION_TERMS:
+            values = values.astype(np.float64, copy=False)
         # A window is `whole` steps and the head of the next. Each step is summed once.
         whole, head = divmod(span, self.step)
-        heads = ones[:head] @ _strided(values, self.count + whole, self.step, head)
+        if head == 0:
+            steps = _piece_sums(values, self.count + whole - 1, self.step, self.step)
+            return _piece_sums(steps, self.count, 1, whole)
+        heads = _piece_sums(values, self.count + whole, self.step, head)
         if whole == 0:
             return heads
-        tail = self.step - head
-        steps = ones[:tail] @ _strided(values[head:], self.count + whole - 1, self.step, tail)
-        steps += heads[:-1]
-        return _strided(steps, whole, 1, self.count).sum(axis=0) + heads[whole:]
+        tails = _piece_sums(values[head:], self.count + whole - 1, self.step, self.step - head)
+        return _piece_sums(heads[:-1] + tails, self.count, 1, whole) + heads[whole:]
 
     def mean(self, values: Array) -> Array:
         """Like `sum`, divided by the number of terms."""
-        return self.sum(values) / max(1, self.length - (len(self.signal) - len(values)))
+        return self.sum(values) / max(1, self._span(values))
 
     def of(self, signal: Array) -> "Batch":
         """The same windows of another signal."""
         return Batch(signal, self.count, self.length, self.step, self.rate)
+
+    def _span(self, values: Array) -> int:
+        return self.length - (len(self.signal) - len(values)) if len(values) else 0
+
+    def _count(self, flags: Array, span: int) -> Array:
+        if self.count == 1:
+            return _ones(span, np.dtype(np.float32)).dot(flags[:span].astype(np.float32))[None]
+        # Running counts over 1, 2, 4 … rows, in bytes while they fit, make up any span.
+        running, counts = flags.view(np.uint8), np.zeros((self.count, flags.shape[1]), np.int32)
+        for size in (1, 2, 4, 8, 16, 32, 64, 128):
+            for _ in range(span // size if size == 128 else span // size % 2):
+                counts += running[:: self.step][: self.count]
+                running = running[size:]
+            if size == 128 or span < 2 * size:
+                break
+            running = running[size:] + running[:-size]
+        return counts
 
 
 def batches(windows: Windows, step: int, rate: float, most: int) -> Iterator[tuple[slice, Batch]]:
@@ -115,11 +134,13 @@ def centred(batch: Batch) -> Array:
     return windows
 
 
-def _strided(values: Array, count: int, step: int, length: int) -> Array:
-    """A view of `count` pieces of `length` rows, `step` rows apart."""
-    row, item = values.shape[1] * values.itemsize, values.itemsize
-    shape = (count, length, values.shape[1])
-    return np.ndarray(shape, values.dtype, values, 0, (step * row, row, item))
+def _piece_sums(values: Array, count: int, step: int, length: int) -> Array:
+    """The sums of `count` pieces of `length` rows, `step` rows apart, in double precision."""
+    width, item = values.shape[1], values.itemsize
+    strides = (step * width * item, width * item, item)
+    pieces = np.ndarray((count, length, width), values.dtype, values, 0, strides)
+    sums = pieces[:, 0] if length == 1 else _ones(length, values.dtype) @ pieces
+    return sums.astype(np.float64, order="C", copy=False)
 
 
 @lru_cache(maxsize=64)

@@ -50,7 +50,7 @@ FEATURES: dict[str, Feature] = {
         counts.zc, "zero crossings: count of x[i]·x[i+1] < 0 with |d| > threshold", counts.Threshold
     ),
     "ssc": Feature(
-        counts.ssc, "slope sign changes: count of −d[i]·d[i+1] ≥ threshold²", counts.Threshold
+        counts.ssc, "slope sign changes: count of −d[i]·d[i+1] ≥ threshold", counts.Threshold
     ),
     "wamp": Feature(
         counts.wamp, "Willison amplitude: count of |d| > threshold", counts.DerivedThreshold

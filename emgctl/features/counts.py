@@ -12,7 +12,7 @@ from emgctl.specs import require
 @dataclass(frozen=True)
 class Threshold:
     threshold: float | None = 0.0
-    """In the signal's unit. None stands for one that the plan derives from the signal."""
+    """In the signal's unit, squared for ssc. None until the plan derives it."""
 
     def __post_init__(self) -> None:
         require(0 <= (self.threshold or 0) < 1e18, "a threshold must be from 0 to 1e18")
@@ -32,7 +32,7 @@ def zc(batch: Batch, threshold: float) -> Array:
 
 def ssc(batch: Batch, threshold: float) -> Array:
     slopes = differences(batch)
-    return batch.sum(slopes[1:] * slopes[:-1] <= -(threshold**2))
+    return batch.sum(slopes[1:] * slopes[:-1] <= -threshold)
 
 
 def wamp(batch: Batch, threshold: float) -> Array:

@@ -1,7 +1,7 @@
 """Computing the features of a plan, block by block."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,7 +21,10 @@ from emgctl.threads import thread_count
 
 MAX_COLUMNS = 600_000
 MAX_CONTEXTS = 16
-_BATCH_VALUES = 1 << 17
+_BATCH_VALUES = 1 << 18
+
+_Job = tuple[Callable[[Batch], Array], slice]
+"""A feature with its settings, and the columns that it fills."""
 
 
 class FeatureSet:
@@ -30,7 +33,7 @@ class FeatureSet:
     def __init__(self, source: Header, choices: Sequence[Choice]) -> None:
         self._rate, self._step = source.rate, source.front_end.step or 1
         self.names: list[str] = []
-        self._jobs: dict[bool, list[tuple[partial[Array], slice]]] = {}
+        self._jobs: dict[bool, list[_Job]] = {}
         repeats = Counter[str]()
         for choice in choices:
             repeats[choice.name] += 1
@@ -43,6 +46,8 @@ class FeatureSet:
 
     def compute(self, windows: Windows) -> Array:
         rows = np.empty((len(windows), len(self.names)), np.float32)
+        if len(rows) == 0:
+            return rows
         for copies, jobs in self._jobs.items():
             new_samples = max(windows.length, self._step) if copies else self._step
             # However small the cache, overlap is saved only by summing many windows together.
@@ -50,17 +55,10 @@ class FeatureSet:
             most = max(least, _BATCH_VALUES // (new_samples * windows.channels))
             work = batches(windows, self._step, self._rate, most)
             if len(windows) > most and thread_count() > 1:
-                from concurrent.futures import ThreadPoolExecutor
-
-                with ThreadPoolExecutor(thread_count()) as pool:
-                    filling = [
-                        pool.submit(_fill, rows[which], jobs, batch) for which, batch in work
-                    ]
-                    while filling:
-                        filling.pop().result()
+                _on_threads(partial(_fill, rows, jobs), work)
             else:
                 for which, batch in work:
-                    _fill(rows[which], jobs, batch)
+                    _fill(rows, jobs, which, batch)
         if not np.isfinite(rows).all():
             raise _out_of_range(self.names[np.argwhere(~np.isfinite(rows))[0, 1]])
         return rows
@@ -137,13 +135,20 @@ class FeatureExtractor:
         return context.extend(features, starts / self.header.rate)[starts.searchsorted(wanted)]
 
 
-def _fill(rows: Array, jobs: list[tuple[partial[Array], slice]], batch: Batch) -> None:
+def _fill(rows: Array, jobs: list[_Job], which: slice, batch: Batch) -> None:
     with np.errstate(all="ignore"):  # an overflow is reported once, by its feature's name
-        try:
-            for compute, columns in jobs:
-                rows[:, columns] = compute(batch).reshape(batch.count, -1)
-        except np.linalg.LinAlgError:
-            rows[:, columns] = np.nan
+        for compute, columns in jobs:
+            try:
+                rows[which, columns] = compute(batch).reshape(batch.count, -1)
+            except np.linalg.LinAlgError:
+                rows[which, columns] = np.nan
+
+
+def _on_threads(fill: Callable[[slice, Batch], None], work: Iterable[tuple[slice, Batch]]) -> None:
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(thread_count()) as pool:
+        list(pool.map(lambda piece: fill(*piece), work))
 
 
 def _read_plan(plan: dict[str, Any]) -> tuple[list[Choice], list[float], list[int]]:

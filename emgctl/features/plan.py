@@ -13,13 +13,17 @@ import numpy as np
 
 from emgctl.arrays import Array
 from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.blocks import UNLABELLED
 from emgctl.errors import DataError
+from emgctl.features.batch import Batch
 from emgctl.features.choices import Choice, choose
 from emgctl.features.extraction import MAX_CONTEXTS, FeatureSet
 from emgctl.features.thinning import MAX_THINNED_COLUMNS, uncorrelated_columns
 from emgctl.signal.windows import Windows
 from emgctl.specs import require
 
+_LARGE_OFFSET = 10  # standard deviations
+_OFFSET_WINDOWS = 16
 _SCALE_WINDOWS = 512
 _THINNING_WINDOWS = 4096
 _SCALE_VALUES = 1 << 22
@@ -46,6 +50,24 @@ def plan_features(
     if context:
         plan["context"] = sorted({round(float(seconds), 9) or 1e-9 for seconds in context})
     return plan
+
+
+def swamped_by_offset(plan: dict[str, Any], windows: Artefact) -> list[str]:
+    """The features of a plan that would measure the signal's offset rather than its activity."""
+    signal = np.concatenate(list(_spread(windows, _OFFSET_WINDOWS)), dtype=np.float64)
+    spread = signal.std(axis=0)
+    if not ((np.abs(signal.mean(axis=0)) > _LARGE_OFFSET * spread) & (spread > 0)).any():
+        return []
+    return [c.name for c in choose(",".join(plan["set"])) if _depends_on_offset(c)]
+
+
+def _depends_on_offset(choice: Choice) -> bool:
+    noise = np.random.default_rng(0).integers(-9, 10, (128, 2)).astype(np.float32)
+    plain, shifted = (
+        choice.feature.compute(Batch(signal, 1, len(signal), 1, 1000.0), **choice.settings)
+        for signal in (noise, noise + 100)
+    )
+    return not np.allclose(plain, shifted, rtol=1e-3, atol=1e-4)
 
 
 def _derived_threshold(windows: Artefact) -> float:
@@ -81,10 +103,12 @@ def _thin(choices: list[Choice], windows: Artefact, max_correlation: float) -> l
 
 
 def _spread(windows: Artefact, count: int) -> Iterator[Array]:
-    """Up to `count` windows from first to last, as samples × channels."""
+    """Up to `count` windows from first to last, as samples × channels: labelled ones, if any."""
     starts, length = windows.window_starts(), windows.header.front_end.window or 1
     if len(starts) == 0:
         raise DataError(f"{windows.name} holds no windows")
+    if (labelled := windows["label"] != UNLABELLED).any():
+        starts = starts[labelled]
     chosen = np.linspace(0, len(starts) - 1, min(count, len(starts))).round().astype(int)
     signal = windows.column("signal")
     return (signal[start : start + length] for start in starts[chosen].tolist())

@@ -3,21 +3,20 @@
 import numpy as np
 
 from emgctl.arrays import Array
+from emgctl.features.finite import ratio
 
-MAX_THINNED_COLUMNS = 10_000
+MAX_THINNED_COLUMNS = 5000
 
 
 def uncorrelated_columns(features: Array, max_correlation: float) -> list[int]:
     """Keep each column that varies, unless its Spearman correlation with one kept is too high."""
+    ranks = np.array([_centred_ranks(column) for column in features.T], np.float32)
+    lengths = np.linalg.norm(ranks, axis=1)
+    ranks = ratio(ranks, lengths[:, None])
+    too_alike = np.minimum(np.abs(ranks @ ranks.T), 1) > max_correlation
     kept: list[int] = []
-    directions = np.empty(features.shape[::-1])
-    for index, column in enumerate(features.T):
-        ranks = _centred_ranks(column)
-        if not ranks.any():
-            continue
-        ranks /= np.linalg.norm(ranks)
-        if np.abs(directions[: len(kept)] @ ranks).max(initial=0) <= max_correlation + 1e-12:
-            directions[len(kept)] = ranks
+    for index in np.flatnonzero(lengths).tolist():
+        if not too_alike[index, kept].any():
             kept.append(index)
     return kept
 

@@ -28,7 +28,7 @@ _UCI_JOB = (
 
 
 def features(bench):
-    """2 minutes of 14 synthetic channels at 2 kHz, window 400, step 40, on one thread"""
+    """2 minutes of 14 synthetic channels at 2 kHz, window 400, step 40"""
     bench.run(f"emgctl fetch {LAB_SIGNAL}:trials=6 -o all.h5")
     bench.run(f"emgctl segment all.h5 {LAB_WINDOWS} -o windows.h5")
     recording, windows = (emgctl.read(bench.folder / name) for name in ("all.h5", "windows.h5"))
@@ -41,12 +41,15 @@ def features(bench):
         list(through([block], segmenter, FeatureExtractor(segmenter.header, plan)))
 
     theirs, rows = ask_libemg(bench, "features", "signal.npz", 400, 40, *_TARGETS), []
-    with threadpool_limits(1), mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
-        for specs, target in _TARGETS.items():
-            ours = best_seconds(partial(extract, plan_features(specs, windows)), budget=1.0)
-            times = f"{theirs[specs]:.2f}", f"{ours:.3f}", f"{theirs[specs] / ours:.0f} ×"
-            rows.append([f"`{specs}`", *times, f"{target} ×"])
-    print_table(["features", "LibEMG, s", "emgctl, s", "faster", "target"], rows)
+    for specs, target in _TARGETS.items():
+        row = [f"`{specs}`", f"{theirs[specs] * 1000:.0f}"]
+        for threads in (1, 2):
+            with threadpool_limits(1), mock.patch.dict(os.environ, OMP_NUM_THREADS=str(threads)):
+                ours = best_seconds(partial(extract, plan_features(specs, windows)), budget=0.5)
+            row += [f"{ours * 1000:.1f}", f"{theirs[specs] / ours:.0f} ×"]
+        rows.append([*row, f"{target} ×"])
+    ours = ["emgctl, ms", "faster", "on 2 threads, ms", "faster"]
+    print_table(["features", "LibEMG, ms", *ours, "target"], rows)
 
 
 def uci(bench):
