@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,7 @@ def extend_classes(
         )
 
     def adapt(*arguments: Any) -> list[Estimator]:
-        return list(model.estimator.extend(*arguments))[:last_phase]
+        return list(islice(model.estimator.extend(*arguments), last_phase))
 
     return _adapted(model, _widened(model.header, table), adapt, table, validation, method, run)
 

@@ -2,6 +2,7 @@
 
 import importlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, Protocol, Self
 
@@ -220,7 +221,7 @@ class Estimator(ABC):
 
     def extend(
         self, method: Adaptation, train: Examples, validation: Examples | None, run: Run
-    ) -> list[Self]:
+    ) -> Iterable[Self]:
         """Grow to `train.class_count` classes, the new ones last. Give the model of each phase.
 
         `train` may hold the new classes alone.

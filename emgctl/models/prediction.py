@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from emgctl.arrays import Array, Columns, take
-from emgctl.artefacts.blocks import Block, require_finite
+from emgctl.artefacts.blocks import Block
 from emgctl.artefacts.classes import match_classes
 from emgctl.artefacts.header import Header
 from emgctl.errors import DataError
@@ -29,14 +29,10 @@ class Predictor:
         self._targets = target_columns(model.header, source)
         self._reach = window_reach(model.header)
         self._no_decision = take(model.blank_decision, slice(0))
-        self._source, self._position = source, 0
+        self._is_given_features = source.kind == "features"
         self.header = predictions_header(model, prepared)
 
     def feed(self, block: Block) -> Block:
-        if len(self._steps) > 1:  # conditioning would smear a NaN, and hide where it was
-            self._position = 0 if block.first else self._position
-            require_finite(block, self._source, self._position)
-            self._position += block.sample_count
         for step in self._steps:
             block = step.feed(block)
         windows = self._windows.windows_of(block) if self._model.reads_windows else None
@@ -50,7 +46,7 @@ class Predictor:
             }
             return Block(block.recording, block.first, rows=nothing | self._no_decision)
         rows = block.rows
-        if self._source.kind == "features":
+        if self._is_given_features:
             require_finite_features(rows, self._name)
         known = {"time": rows["time"], "label": self._labels(rows["label"]), "trial": rows["trial"]}
         if self._targets is not None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from emgctl.errors import unknown_name
 from emgctl.models.estimator import Entry
+from emgctl.models.neural.catalogue import NETWORKS
 from emgctl.specs import bind, parse_spec
 
 MODELS = {
@@ -32,6 +33,7 @@ MODELS = {
         presets={"extra": "true"},
     ),
     "mlp": Entry("classical.perceptron:Mlp", "multilayer perceptron", "features", regresses=True),
+    **NETWORKS,
 }
 
 
