@@ -1,6 +1,7 @@
 """Where downloads and parsed tables are kept. Any of it can be deleted at any time."""
 
 import hashlib
+import io
 import logging
 import os
 import sys
@@ -41,14 +42,17 @@ class CachedTables:
         self._stamp = _digest([__version__, form, places, states])
 
     def load(self) -> list[Table] | None:
-        """None if the entry is absent, stale, or fails the checksums that NPZ has."""
+        """None if the entry is absent, stale or damaged."""
         try:
-            with self._path.open("rb") as file, np.load(file) as entry:
-                if entry["stamp"] != self._stamp:
-                    return None
-                parts = [np.split(entry[name], entry[f"{name}_stops"][:-1]) for name in _JOINED]
-                return [Table(*fields) for fields in zip(*parts, entry["cut"], strict=True)]
-        except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
+            with zipfile.ZipFile(self._path) as archive:  # which checks a sum on each whole read
+                entry = {
+                    name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
+                    for name in archive.namelist()
+                }
+            parts = [np.split(entry[name], entry[f"{name}_stops"][:-1]) for name in _JOINED]
+            tables = [Table(*fields) for fields in zip(*parts, entry["cut"], strict=True)]
+            return tables if entry["stamp"] == self._stamp else None
+        except Exception:  # whatever is wrong with it, it can be made again
             return None
 
     def save(self, tables: list[Table]) -> None:

@@ -9,6 +9,7 @@ from emgctl.datasets.dataset import Dataset, Recordings, Request, gesture_header
 from emgctl.datasets.files import Layout, SetFile, find_files
 from emgctl.errors import DataError
 from emgctl.progress import progress
+from emgctl.readers.matlab import load_matlab
 from emgctl.readers.ninapro import NINAPRO_VARIABLES, read_ninapro
 
 LAYOUT = Layout(
@@ -49,8 +50,6 @@ def _recordings(name: str, files: list[SetFile]) -> Iterator[Block]:
 
 
 def _recording(file: SetFile) -> Block:
-    from emgctl.readers.matlab import load_matlab  # no other set should wait for scipy
-
     with file.member.local() as path:
         try:
             data = read_ninapro(load_matlab(path, NINAPRO_VARIABLES))

@@ -1,5 +1,6 @@
 """Choosing channels as a user lists them."""
 
+import re
 from collections.abc import Sequence
 
 from emgctl.artefacts.ids import IdList
@@ -16,9 +17,8 @@ def channel_numbers(listed: IdList, names: Sequence[str]) -> list[int]:
 
 
 def _matching(item: str, names: Sequence[str]) -> list[int]:
-    low, _, high = item.partition("-")
-    if low.isdecimal() and (high or low).isdecimal() and len(item) < 20:
-        numbers = range(int(low), int(high or low) + 1)
+    if span := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item):
+        numbers = range(int(span[1]), int(span[2] or span[1]) + 1)
         if numbers and numbers[0] >= 1 and numbers[-1] <= len(names):
             return list(numbers)
     for spell in (str, str.casefold):
