@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +12,9 @@ from emgctl.cli.options import Inputs, Output
 from emgctl.cli.scores import read_inputs
 from emgctl.cli.simulating import Gui, Outlets, Take, Truth, Video, seconds_of, title_of
 from emgctl.evaluation.results import require_alike, short_titles
+from emgctl.readers.labels import parse_class_names
 from emgctl.simulation.decisions import require_truth, timed
 from emgctl.simulation.hand.driver import HandDriver
-from emgctl.simulation.hand.goals import with_class_names
 from emgctl.simulation.hand.model import hand_model
 from emgctl.simulation.hand.poses import SHIPPED, Poses
 from emgctl.simulation.hand.scene import HandScene, HandTrack
@@ -39,7 +40,7 @@ def run(
     ] = None,
     class_names: Annotated[
         str | None,
-        Option(metavar="LIST", help="Name the classes, in order or by id: 0=rest,1=fist."),
+        Option(metavar="LIST", help="Name classes after poses: 0=rest,1=fist."),
     ] = None,
     show_poses: Annotated[bool, Option("--list", help="Print the file of poses.")] = False,
     output: Output = None,
@@ -53,12 +54,13 @@ def run(
     Examples:
         emgctl simulate hand raw.h5 filtered.h5 --truth --video hand.mp4 -o joints.h5
         emgctl stream --lsl Myo | emgctl predict model.h5 | emgctl simulate hand --gui
-        emgctl simulate hand theirs.npz --class-names rest,fist,open | emgctl evaluate
+        emgctl simulate hand theirs.npz --class-names 0=rest,1=fist | emgctl evaluate
     """
     if show_poses:
         print(SHIPPED.read_text(encoding="utf-8"), end="")
         return
     outlets, seconds = Outlets(output, video, gui), seconds_of(duration)
+    names = parse_class_names(class_names) if class_names else {}
     inputs, titles = _opened(sources or [None])
     if truth:
         require_truth(inputs[-1])
@@ -66,8 +68,7 @@ def run(
         poses, takes = Poses(model, pose_file), []
         for source, title in zip(inputs, titles, strict=True):
             header, blocks = timed(source, seconds)
-            if class_names is not None:
-                header = with_class_names(header, class_names)
+            header = replace(header, class_names=header.class_names | names)
             driver = HandDriver(header, model, poses, truth=truth)
             tracks: list[Track] = [HandTrack(driver.header, title, poses["rest"])]
             if truth and source is inputs[-1]:

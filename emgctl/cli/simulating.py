@@ -159,13 +159,14 @@ def _streamed(take: Take) -> Iterator[Block]:
 
 
 def _joined(trajectories: list[Artefact]) -> tuple[Header, Iterator[Block]]:
-    """Several go one after another, with the arrays they all have, told apart by `run`."""
+    """Several go one after another, told apart by `run`."""
     if len(trajectories) == 1:
         return trajectories[0].header, trajectories[0].blocks()
-    names = [name for name in trajectories[0].arrays if all(name in t for t in trajectories)]
+    shared = set.intersection(*(set(each.arrays) for each in trajectories))
+    names = sorted(shared - {"prediction", "target"})  # which may differ in name and number
     parts = [
         Artefact(
-            replace(part.header, interval=None),
+            replace(part.header, interval=None, targets=(), target_units=()),
             {name: part.arrays[name] for name in names}
             | {"run": np.broadcast_to(part.name, part.row_count)},
             part.name,

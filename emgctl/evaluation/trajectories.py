@@ -81,24 +81,34 @@ def _curvature(run: Columns) -> Array:
 
 def _off_course(run: Columns, path: Array | None) -> Array:
     """From the path, or else from the way that the true angles would have led."""
-    if path is None:
-        if "true_x" not in run:
-            return np.empty(0)
-        path = np.column_stack((run["true_x"], run["true_y"]))
-    return distance_to_path(np.column_stack((run["x"], run["y"])), path)
+    points = np.column_stack((run["x"], run["y"]))
+    if path is not None:
+        return distance_to_path(points, path)
+    if "true_x" in run:
+        return _distance_to_trail(points, np.column_stack((run["true_x"], run["true_y"])))
+    return np.empty(0)
 
 
 def distance_to_path(points: Array, path: Array) -> Array:
     """From each point to the nearest place on the straight lines that join `path`."""
-    path = np.vstack((path, path[-1:]))
-    starts, spans = path[:-1] @ (1, 1j), np.diff(path, axis=0) @ (1, 1j)
-    lengths = np.maximum(np.abs(spans) ** 2, 1e-30)
-    distances = []
-    for part in np.array_split(points, 1 + len(points) * len(path) // _PAIRS_AT_ONCE):
-        offsets = (part @ (1, 1j))[:, None] - starts
-        along = ((offsets * spans.conj()).real / lengths).clip(0, 1)
-        distances.append(np.abs(offsets - along * spans).min(axis=1))
-    return np.concatenate(distances)
+    parts = np.array_split(points, 1 + len(points) * len(path) // _PAIRS_AT_ONCE)
+    return np.concatenate([_distance_to_lines(part, path[None]) for part in parts])
+
+
+def _distance_to_trail(points: Array, trail: Array) -> Array:
+    """A trail is long but dense, so only the lines at its nearest point are tried."""
+    from scipy.spatial import KDTree
+
+    nearest = KDTree(trail).query(points)[1]
+    return _distance_to_lines(points, trail.take(nearest[:, None] + (-1, 0, 1), 0, mode="clip"))
+
+
+def _distance_to_lines(points: Array, corners: Array) -> Array:
+    """`corners` is (points or 1) × n × 2."""
+    ends = corners @ (1, 1j)
+    offsets, spans = (points @ (1, 1j))[:, None] - ends[:, :-1], np.diff(ends)
+    along = ((offsets * spans.conj()).real / np.maximum(np.abs(spans) ** 2, 1e-30)).clip(0, 1)
+    return np.abs(offsets - along * spans).min(axis=1)
 
 
 def _mean(parts: list[Array]) -> float | None:

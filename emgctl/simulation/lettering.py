@@ -5,7 +5,7 @@ from importlib.metadata import distribution
 
 from PIL import Image, ImageDraw, ImageFont
 
-from emgctl.simulation.scene import INK
+from emgctl.simulation.scene import BACKGROUND, INK
 
 
 def write(
@@ -18,7 +18,9 @@ def write(
     while font.getlength(line) > image.width - size and kept > 1:
         kept -= 1
         line = f"{whole[:kept]}…{whole[-kept:]}"
-    ImageDraw.Draw(image).text(centre, line, INK, font, anchor="mm")
+    ImageDraw.Draw(image).text(
+        centre, line, INK, font, anchor="mm", stroke_width=3, stroke_fill=BACKGROUND
+    )
 
 
 @cache

@@ -96,9 +96,7 @@ def write_hand(folder: Path) -> Path:
     _add_link(robot, _FOREARM, _ARM, folder)
     for joint in JOINTS:
         _add_link(robot, joint.name, joint.solids, folder)
-        element = SubElement(robot, "joint", name=joint.name, type="revolute")
-        SubElement(element, "parent", link=joint.parent)
-        SubElement(element, "child", link=joint.name)
+        element = _add_joint(robot, joint.name, joint.parent, "revolute")
         metres = [length / 1000 for length in joint.origin]
         SubElement(element, "origin", xyz=_spaced(*metres), rpy=_spaced(*joint.rpy))
         SubElement(element, "axis", xyz=_spaced(*joint.axis))
@@ -110,14 +108,25 @@ def write_hand(folder: Path) -> Path:
 
 
 def _add_link(robot: Element, name: str, solids: tuple[Solid, ...], folder: Path) -> None:
-    link = SubElement(robot, "link", name=name)
+    """What is not skin gets a link of its own, as PyBullet's window paints a link one colour."""
+    skin = SubElement(robot, "link", name=name)
     for number, solid in enumerate(solids):
-        part = f"{name}-{number}"
+        part, link = f"{name}-{number}", skin
+        if solid.colour != _SKIN:
+            link = SubElement(robot, "link", name=part)
+            _add_joint(robot, part, name, "fixed")
         (folder / f"{part}.obj").write_text(solid.as_obj())
         visual = SubElement(link, "visual")
         SubElement(SubElement(visual, "geometry"), "mesh", filename=f"{part}.obj")
         material = SubElement(visual, "material", name=part)
         SubElement(material, "color", rgba=_spaced(*solid.colour, 1))
+
+
+def _add_joint(robot: Element, name: str, parent: str, kind: str) -> Element:
+    joint = SubElement(robot, "joint", name=name, type=kind)
+    SubElement(joint, "parent", link=parent)
+    SubElement(joint, "child", link=name)
+    return joint
 
 
 def _spaced(*numbers: float) -> str:

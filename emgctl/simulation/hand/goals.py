@@ -1,7 +1,6 @@
 """From decisions to the angles that the hand heads for. A row of NaN means: carry on."""
 
 import logging
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -9,8 +8,7 @@ import numpy as np
 from emgctl.arrays import Array
 from emgctl.artefacts.blocks import UNLABELLED
 from emgctl.artefacts.header import Header
-from emgctl.artefacts.ids import as_id, format_ids
-from emgctl.errors import DataError, UsageError
+from emgctl.errors import DataError
 from emgctl.simulation.hand.model import DEVIATION, FLEXION, ROLL, HandModel
 from emgctl.simulation.hand.poses import Poses
 
@@ -30,24 +28,6 @@ _DEGREES = ("", "°", "deg", "degree", "degrees")
 
 class Goals(Protocol):
     def __call__(self, decisions: Array, fold: int) -> Array: ...
-
-
-def with_class_names(header: Header, text: str) -> Header:
-    """Names as typed: one for each class in order of id, or some by id, as in `0=rest,3=fist`."""
-    items = [[part.strip() for part in item.split("=", 1)] for item in text.split(",")]
-    ids = sorted(header.classes)
-    if header.is_regression:
-        raise DataError("these predictions are continuous: leave out --class-names")
-    if all(len(item) == 2 and isinstance(as_id(item[0]), int) for item in items):
-        names = {int(key): name for key, name in items}
-    elif len(items) == len(ids) and all(len(item) == 1 for item in items):
-        names = {key: name for key, (name,) in zip(ids, items, strict=True)}
-    else:
-        raise UsageError(
-            f"--class-names takes a name for each of the classes {format_ids(ids)}, "
-            f"or ids with their names, as in 0=rest,1=fist; not '{text}'"
-        )
-    return replace(header, class_names=header.class_names | names)
 
 
 class ClassGoals:
@@ -103,6 +83,7 @@ class WristGoals:
     def __init__(self, header: Header, poses: Poses, model: HandModel) -> None:
         self._header, self._rest, self._limits = header, poses["rest"], model.limits
         self._drives = _drives(header.targets, model.joints)
+        self._warned = False
 
     def __call__(self, decisions: Array, fold: int) -> Array:
         goals = np.tile(self._rest, (len(decisions), 1))
@@ -110,7 +91,15 @@ class WristGoals:
         for target, (joint, sign) in self._drives.items():
             span = None if ranges is None else sign * np.reshape(ranges, (2, -1))[:, target]
             unit, limits = self._header.target_units[target], self._limits[:, joint]
-            goals[:, joint] = _fitted(sign * decisions[:, target], unit, span, limits)
+            angles = _fitted(sign * decisions[:, target], unit, span, limits)
+            goals[:, joint] = angles.clip(*limits)
+            if span is None and not self._warned and (abs(goals[:, joint] - angles) > 0).any():
+                self._warned = True
+                log.warning(
+                    "angles beyond the joint's %g° to %g° stop there: "
+                    "add 'target_range' to the input to have them scaled instead",
+                    *limits,
+                )
         goals[~np.isfinite(decisions[:, list(self._drives)]).all(axis=1)] = np.nan
         return goals
 
@@ -124,7 +113,7 @@ def _fitted(values: Array, unit: str, span: Array | None, limits: Array) -> Arra
         if unit.lower() in _DEGREES and np.abs(span).max() > np.pi:
             scales = scales.clip(max=1)
         values = values * np.where(values < 0, *scales)
-    return np.clip(values, *limits)
+    return values
 
 
 def _drives(targets: tuple[str, ...], joints: tuple[str, ...]) -> dict[int, tuple[int, int]]:

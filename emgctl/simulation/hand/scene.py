@@ -76,7 +76,7 @@ class HandScene:
             [Label(world, (x + 0.4 * reach, 0, z * reach)) for z in (0.8, -0.95)] for x in places
         ]
         world.configureDebugVisualizer(lightPosition=(2, 6, 5))
-        world.resetDebugVisualizerCamera(reach * max(1.2, 0.72 * count), 180, -18, (0, 0, 0))
+        world.resetDebugVisualizerCamera(reach * max(1.2, 0.78 * count), 180, -18, (0, 0, 0))
 
     def show(self, views: list[View]) -> None:
         for body, (title, caption), view in zip(self._bodies, self._labels, views, strict=True):

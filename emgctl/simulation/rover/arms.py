@@ -74,7 +74,8 @@ def recorded_arms(source: Artefact, model: Model, target: int) -> Arms:
     seen, reach = False, window_reach(model.header)
     for block in through(blocks_for(model.header, source), *steps):
         blocks.setdefault(block.recording.subject, []).append(block)
-        seen |= model.fitted_on.touch(block.recording.source, block.rows["time"], reach).any()
+        touched = model.fitted_on.touch(block.recording.source, block.rows["time"], reach)
+        seen |= bool(touched.any())
     header = steps[-1].header if steps else source.header
     window = header.front_end.window or 1
     stocks = [Stock.of(blocks.pop(key), window, columns[target]) for key in sorted_ids(blocks)]
@@ -85,7 +86,7 @@ def recorded_arms(source: Artefact, model: Model, target: int) -> Arms:
     return Arms(
         Header("recording", header.montage, header.front_end),
         lambda number, random: RecordedArm(stocks[(number - 1) % len(stocks)], random),
-        bool(seen),
+        seen,
     )
 
 

@@ -19,7 +19,7 @@ _SLALOM = ((1.0, 0), (1.2, 90), (0.4, 0), (2.2, -180), (0.4, 0), (1.2, 90), (1.0
 
 
 class Course:
-    """`points` are evenly spaced, so that a place along the course is an index."""
+    """A `place` is an index among points spaced evenly along the path."""
 
     def __init__(self, path: Array) -> None:
         self.path = path

@@ -47,7 +47,7 @@ class RoverScene:
     """All views share the floor. The camera follows the first."""
 
     def __init__(self, path: Array | None) -> None:
-        self._path = np.empty((0, 2)) if path is None else path
+        self._paths = [] if path is None else [_in_short_steps(path)]
 
     def set_up(self, world: World, count: int) -> None:
         self._world = world
@@ -57,14 +57,17 @@ class RoverScene:
 
     def draw(self, views: list[View]) -> Image.Image:
         self._extend_trails(views)
-        x, y, _ = views[0].state
+        x, y = centre = views[0].state[:2]
         camera = Camera((x, y, 0), 2.0, 0, -52)
         floor = Image.new("RGB", (2 * _SIZE[0], 2 * _SIZE[1]), BACKGROUND)
-        lines = [(line, _GRID, 2) for line in _grid(x, y)] + [(self._path, _PATH, 7)]
+        lines = [(line, _GRID, 2) for line in _grid(x, y)] + [
+            (path, _PATH, 7) for path in self._paths
+        ]
         for trail, view, paint in zip(self._trails, views, _PAINTS, strict=False):
             lines.append((np.array([*trail, view.state[:2]]), paint, 5))
         for points, colour, width in lines:
-            pixels = camera.project(self._world, floor.size, points)
+            near = points.clip(centre - _HORIZON, centre + _HORIZON)  # never behind the camera
+            pixels = camera.project(self._world, floor.size, near)
             ImageDraw.Draw(floor).line(pixels.ravel().tolist(), colour, width, "curve")
         frame = floor.reduce(2)
         for number, view in reversed(list(enumerate(views))):
@@ -85,10 +88,12 @@ class RoverScene:
     def set_up_window(self, world: World, count: int) -> None:
         self.set_up(world, count)
         self._label = Label(world)
-        for line in _grid(*(self._path[0] if len(self._path) else (0, 0)), 10):
+        x, y = self._paths[0][0] if self._paths else (0, 0)
+        for line in _grid(x, y, 10):
             self._line(line[0], line[-1], _GRID, 1)
-        for start, end in pairwise(self._path):
-            self._line(start, end, _PATH, 3)
+        for path in self._paths:
+            for start, end in pairwise(path):
+                self._line(start, end, _PATH, 3)
 
     def show(self, views: list[View]) -> None:
         x, y, _ = views[0].state
@@ -118,6 +123,13 @@ class RoverScene:
             if not trail or np.hypot(*(trail[-1] - view.state[:2])) > _TRAIL_STEP:
                 trail.append(view.state[:2])
         self._run = views[0].run
+
+
+def _in_short_steps(path: Array) -> Array:
+    """So that cutting it off at the horizon bends no line that is in view."""
+    counts = np.ceil(np.hypot(*np.diff(path, axis=0).T) / _SQUARE).astype(int)
+    parts = (np.linspace(*ends, n, False) for ends, n in zip(pairwise(path), counts, strict=True))
+    return np.vstack((*parts, path[-1]))
 
 
 def _grid(x: float, y: float, reach: float = _HORIZON) -> list[Array]:
