@@ -1,0 +1,24 @@
+import shlex
+from pathlib import Path
+
+from emgctl import recipes
+
+
+def test_every_recipe_is_listed_with_its_summary_and_printed_as_it_is(shell):
+    listed = dict(line.split(maxsplit=1) for line in shell("emgctl recipe").stdout.splitlines())
+    assert list(listed) == recipes.recipe_names()
+    assert listed["slurm"].startswith("A leave-one-subject-out study")
+    stored = Path(recipes.__file__).with_name("makefile.mk").read_text()
+    assert shell("emgctl recipe makefile").stdout == stored
+
+
+def test_an_unknown_recipe_gets_the_nearest_name(shell):
+    shell.fails("emgctl recipe snakefile", "Did you mean 'snakemake'", code=2)
+
+
+def test_shell_scripts_pass_shellcheck(shell):
+    root = Path(__file__).parents[2]
+    patterns = ("emgctl/recipes/*.sh", "tests/recipes/*.sh", "completions/*.bash")
+    scripts = [str(path) for pattern in patterns for path in root.glob(pattern)]
+    result = shell.attempt(f"shellcheck {shlex.join(scripts)}")
+    assert result.returncode == 0, result.stdout
