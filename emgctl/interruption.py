@@ -1,79 +1,90 @@
-"""Ctrl-C and SIGTERM, which end a live run without losing what it has received."""
+"""Ctrl-C, SIGTERM and a hang-up, which end a live run without losing what it has received."""
 
+import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from time import monotonic
 from types import FrameType
+from typing import Any
 
-_postponed: KeyboardInterrupt | None = None
-
-
-class Terminated(KeyboardInterrupt):
-    """SIGTERM, as a scheduler or `timeout` sends. It unwinds like Ctrl-C."""
+# `timeout` and schedulers signal a process and then its group, and people press Ctrl-C twice.
+_ECHO_SECONDS = 1.0
 
 
-def treat_sigterm_as_interrupt() -> None:
-    signal.signal(signal.SIGTERM, _terminate)
+class Interrupted(KeyboardInterrupt):
+    def __init__(self, number: int) -> None:
+        super().__init__(number)
+        self.number = number
+
+
+@dataclass
+class _State:
+    received_at: float = -_ECHO_SECONDS
+    postponing: bool = False
+    postponed: Interrupted | None = None
+
+
+_state = _State()
+
+
+def handle_interruptions() -> None:
+    """For the command line alone: a program that uses emgctl as a library keeps its handlers."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _interrupt)
+    sys.unraisablehook = _interrupt_again
 
 
 @contextmanager
 def until_interrupted() -> Iterator[None]:
-    """Let an interruption end the block alone. The command finishes, then exits as interrupted."""
-    global _postponed
+    """Let an interruption end the block alone. The command finishes, then exits as interrupted.
+
+    So does one that comes after the block: Ctrl-C reaches every stage of a pipeline, and may be
+    just behind the end of input that it caused. A later, second one interrupts as usual.
+    """
     try:
         yield
-    except KeyboardInterrupt as interruption:
-        _postponed = interruption
-
-
-def raise_if_postponed() -> None:
-    global _postponed
-    interruption, _postponed = _postponed, None
-    if interruption is not None:
-        raise interruption
-
-
-def postpone_interruptions() -> None:
-    """For the rest of a live command, whose input has ended, so that it can save and report.
-
-    Ctrl-C reaches every stage of a pipeline, and may come just after the end of input it caused.
-    A second one interrupts as usual.
-    """
-
-    def postpone(number: int, frame: FrameType | None) -> None:
-        global _postponed
-        interruption = Terminated() if number == signal.SIGTERM else KeyboardInterrupt()
-        if _postponed is not None:
-            raise interruption
-        _postponed = interruption
-
-    # A program that uses emgctl as a library keeps its own handlers.
-    if signal.getsignal(signal.SIGTERM) is _terminate and _is_main_thread():
-        signal.signal(signal.SIGINT, postpone)
-        signal.signal(signal.SIGTERM, postpone)
+        _state.postponing = True
+    except Interrupted as interruption:
+        _state.postponed = interruption
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back until the block ends."""
-    received: list[int] = []
-    handlers = {
-        number: signal.signal(number, lambda caught, _: received.append(caught))
-        for number in ((signal.SIGINT, signal.SIGTERM) if _is_main_thread() else ())
-    }
+    """Hold an interruption back until the block ends."""
+    earlier = _state.postponing, _state.postponed
+    _state.postponing = True
     try:
         yield
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if received:
-            signal.raise_signal(received[0])
+        _state.postponing = earlier[0]
+    if earlier == (False, None):
+        raise_if_postponed()
 
 
-def _terminate(number: int, frame: FrameType | None) -> None:
-    raise Terminated
+def raise_if_postponed() -> None:
+    interruption, _state.postponed = _state.postponed, None
+    if interruption is not None:
+        raise interruption
 
 
-def _is_main_thread() -> bool:
-    return threading.current_thread() is threading.main_thread()
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    if monotonic() - _state.received_at < _ECHO_SECONDS:
+        return
+    _state.received_at = monotonic()
+    if not _state.postponing or _state.postponed is not None:
+        raise Interrupted(number)
+    _state.postponed = Interrupted(number)
+
+
+def _interrupt_again(lost: Any) -> None:
+    """Python drops an exception that is raised while it runs a destructor."""
+    if not isinstance(lost.exc_value, Interrupted):
+        sys.__unraisablehook__(lost)
+        return
+    _state.received_at = -_ECHO_SECONDS
+    threading.Timer(0.01, os.kill, (os.getpid(), lost.exc_value.number)).start()

@@ -152,7 +152,8 @@ def _fill(path: Path, header: Header, blocks: Iterable[Block], live: bool) -> No
                 writer.write(block)
         if writer.is_empty:
             interruption.raise_if_postponed()
-            raise DataError(f"there are no {_units(header)} to write")
+            failure = EmptyInputError if live else DataError
+            raise failure(f"there are no {_units(header)} to write")
         writer.close()
     except BaseException:
         writer.abandon()
@@ -165,7 +166,6 @@ def _receive(writer: ArtefactWriter, blocks: Iterable[Block]) -> None:
         for block in blocks:
             with interruption.uninterrupted():
                 writer.write(block)
-        interruption.postpone_interruptions()
 
 
 def _is_json(start: bytes) -> bool:

@@ -60,6 +60,7 @@ COMMON_OPTIONS = (
     Parameter("debug", ("--debug",), "", "Show the traceback of an error."),
     Parameter("help", ("--help", "-h"), "", "Show this help."),
 )
+VERSION_OPTION = Parameter("version", ("--version",), "", "Show the version.")
 
 
 def describe(name: str) -> Description:

@@ -5,13 +5,13 @@ import textwrap
 from collections.abc import Iterable
 
 from emgctl.cli.commands import COMMANDS, EXAMPLE, SUMMARY
-from emgctl.cli.description import COMMON_OPTIONS, Description, Parameter
+from emgctl.cli.description import COMMON_OPTIONS, VERSION_OPTION, Description, Parameter
 
 
 def overview(prefix: str = "") -> str:
     """Every command, or those whose name starts with `prefix`."""
     commands = [(name, c.summary) for name, c in COMMANDS.items() if name.startswith(prefix)]
-    options = [*_entries(COMMON_OPTIONS), ("--version", "Show the version.")]
+    options = _entries((*COMMON_OPTIONS, VERSION_OPTION))
     return _page(
         f"{SUMMARY}.",
         _examples(EXAMPLE),

@@ -1,5 +1,6 @@
 """The entry point: find the command, run it, and turn its end into an exit code."""
 
+import errno
 import logging
 import os
 import signal
@@ -16,17 +17,24 @@ from emgctl.cli.commands import COMMANDS
 from emgctl.cli.console import set_up_console
 from emgctl.cli.description import describe
 from emgctl.cli.help import command_help, overview
-from emgctl.errors import EmgctlError, EmptyInputError, UsageError, unknown_name
+from emgctl.errors import DataError, EmgctlError, EmptyInputError, UsageError, unknown_name
 from emgctl.pipes import Stamp, input_is, stamp_output
 from emgctl.threads import limit_threads
 
 log = logging.getLogger(__name__)
 
+EXIT_CODES = {
+    0: "Done, or the reader of the output closed its pipe.",
+    DataError.exit_code: "Bad data, or a run that failed.",
+    UsageError.exit_code: "Bad usage.",
+    128 + signal.SIGINT: "Interrupted by Ctrl-C.",
+    128 + signal.SIGTERM: "Ended by SIGTERM.",
+}
 _SWITCHES = ("--quiet", "-q", "--debug", "--help", "-h", "--version")
 
 
 def main() -> NoReturn:
-    interruption.treat_sigterm_as_interrupt()
+    interruption.handle_interruptions()
     words, switches, threads = _split_common_options(sys.argv[1:])
     name = next((n for n in COMMANDS if n.split() == words[: len(n.split())]), "")
     set_up_console(name, quiet=bool({"--quiet", "-q"} & switches), debug="--debug" in switches)
@@ -106,9 +114,7 @@ def _fail(error: BaseException, name: str, *, debug: bool) -> NoReturn:
 
 def _report(error: BaseException, name: str) -> int:
     if isinstance(error, KeyboardInterrupt):
-        return 128 + (
-            signal.SIGTERM if isinstance(error, interruption.Terminated) else signal.SIGINT
-        )
+        return 128 + getattr(error, "number", signal.SIGINT)
     if isinstance(error, BrokenPipeError):
         return 0  # the reader has all it wants, so `set -o pipefail` has nothing to object to
     if isinstance(error, EmgctlError):
@@ -120,6 +126,9 @@ def _report(error: BaseException, name: str) -> int:
         return UsageError.exit_code
     if isinstance(error, MemoryError):
         log.error("out of memory: select less data, or give the job more")
+    elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        reason = os.strerror(error.errno).lower()
+        log.error("cannot write: %s. Make room for the output, or in TMPDIR.", reason)
     elif isinstance(error, OSError) and error.strerror:
         log.error("%s%s", f"{error.filename}: " if error.filename else "", error.strerror.lower())
     else:

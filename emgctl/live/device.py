@@ -9,8 +9,6 @@ import numpy as np
 
 from emgctl.arrays import Array, runs
 from emgctl.artefacts.blocks import UNLABELLED, Block, Recording
-from emgctl.artefacts.ids import IdList
-from emgctl.errors import DataError
 from emgctl.live.faults import Faults
 
 log = logging.getLogger(__name__)
@@ -36,17 +34,6 @@ def as_blocks(pieces: Iterable[Array | float], rate: float) -> Iterator[Block]:
         }
         yield Block(recording, first, samples)
         time, first = time + len(piece) / rate, False
-
-
-def choose_columns(listed: str, names: tuple[str, ...]) -> list[int]:
-    """Indices of the listed columns, in the order listed."""
-    chosen = []
-    for item in IdList(listed).items:
-        numbers = [n for n, name in enumerate(names, 1) if name == item or n in IdList(item)]
-        if not numbers:
-            raise DataError(f"--channels: there is no column {item}, only {', '.join(names)}")
-        chosen += [number - 1 for number in numbers]
-    return list(dict.fromkeys(chosen))
 
 
 def with_rate_check(blocks: Iterable[Block], rate: float, name: str) -> Iterator[Block]:

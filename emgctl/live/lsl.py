@@ -16,6 +16,7 @@ from emgctl.artefacts.blocks import Block
 from emgctl.artefacts.header import Header, numbered_channels
 from emgctl.errors import DataError, import_extra
 from emgctl.live.faults import Faults
+from emgctl.readers.units import standard_unit
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +24,6 @@ _SEARCH_SECONDS = 10.0
 _POLL_SECONDS = 0.1  # a call into liblsl cannot be interrupted, so none may wait long
 _DROPOUT_SECONDS = 0.5  # wireless devices stamp samples in bursts, some tenths of a second apart
 _LINGER_SECONDS = 0.5
-_UNITS = {"volts": "V", "millivolts": "mV", "microvolts": "uV", "µV": "uV", "μV": "uV"}
 
 
 class Inlet:
@@ -46,7 +46,7 @@ class Inlet:
         labels, units = _described(info, "label"), set(_described(info, "unit"))
         named = all(labels) and len(set(labels)) == len(labels) == info.channel_count()
         self.columns = labels if named else numbered_channels(info.channel_count())
-        self.unit = _UNITS.get(unit := units.pop(), unit) if len(units) == 1 else ""
+        self.unit = (standard_unit(units.pop()) or "") if len(units) == 1 else ""
 
     def samples(self, rate: float) -> Iterator[Array | float]:
         """Samples × columns, and between them the seconds lost in any dropout."""

@@ -9,14 +9,16 @@ from typing import NamedTuple
 from emgctl.arrays import Array
 from emgctl.artefacts.blocks import Block
 from emgctl.artefacts.header import Header, Montage, numbered_channels
+from emgctl.artefacts.ids import IdList
 from emgctl.artefacts.io import holds_artefact, is_stored, open_input, source_in
 from emgctl.artefacts.stream import STREAMED_KINDS
 from emgctl.errors import DataError, UsageError
-from emgctl.live.device import as_blocks, choose_columns, with_rate_check
+from emgctl.live.device import as_blocks, with_rate_check
 from emgctl.live.faults import watched
 from emgctl.live.lines import TextSignal
 from emgctl.live.lsl import Inlet
 from emgctl.live.serial import open_port, read_port
+from emgctl.signal.channels import channel_numbers
 
 
 class Feed(NamedTuple):
@@ -64,7 +66,7 @@ def _from_text(chunks: Iterable[bytes], name: str, rate: float, channels: str | 
 
 def _from_device(pieces: Iterable[Array | float], montage: Montage, channels: str | None) -> Feed:
     if channels is not None:
-        kept = choose_columns(channels, montage.channels)
+        kept = [number - 1 for number in channel_numbers(IdList(channels), montage.channels)]
         pieces = (piece if isinstance(piece, float) else piece[:, kept] for piece in pieces)
         names = tuple(montage.channels[index] for index in kept)
         unnamed = montage.channels == numbered_channels(len(montage.channels))

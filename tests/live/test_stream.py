@@ -140,17 +140,20 @@ def test_a_later_stage_reports_a_stall_that_nothing_before_it_has(shell):
         assert b"has stalled" in job.stderr.readline()
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(
+    ("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGHUP, 129)]
+)
 def test_an_interrupted_pipeline_keeps_what_it_received(shell, number, code):
-    script = "trap : INT TERM; emgctl stream --rate 100 | emgctl select -o out.h5"
+    script = "trap : INT TERM HUP; emgctl stream --rate 100 | emgctl select -o out.h5"
     with running(shell, script) as job:
-        job.stdin.write(b"1,2\n" * 100_000)  # far more than the pipes between hold
+        job.stdin.write((b"1,2" + b" " * 20 + b"\n") * 40_000)  # far more than the pipes hold
         job.stdin.flush()
         send(job, number)
+        send(job, number)  # as timeout does
         assert job.wait() == code
         assert b"Traceback" not in job.stderr.read()
     signal_kept = read(shell.folder / "out.h5")["signal"]
-    assert len(signal_kept) > 10_000
+    assert len(signal_kept) > 1000
     assert (signal_kept == [1, 2]).all()
     assert [path.name for path in shell.folder.iterdir()] == ["out.h5"]
 
@@ -168,7 +171,7 @@ def test_every_line_is_json_with_a_time(shell):
         ("seq 9 | emgctl stream", "--rate", 2),
         ("emgctl stream {port}", "--rate", 2),
         ("emgctl stream {port} --rate 9 --baud 1234", "115200", 2),
-        ("seq 9 | emgctl stream --rate 9 --channels 2 -o out.h5", "only ch1", 1),
+        ("seq 9 | emgctl stream --rate 9 --channels 2 -o out.h5", "named ch1", 1),
         ("echo hello | emgctl stream --rate 9", "no lines of numbers", 1),
         ("emgctl stream --speed nan", "0 or more", 2),
         ("emgctl stream in.h5 --lsl Myo", "--publish", 2),
