@@ -1,9 +1,11 @@
 """`python -m tests.benchmarks [SECTION...]` prints the tables of docs/performance.md."""
 
 import argparse
+import compileall
 import tempfile
 from pathlib import Path
 
+import emgctl
 from tests.benchmarks import against_libemg, live, scale, startup
 from tests.benchmarks.bench import Bench
 
@@ -31,6 +33,7 @@ def main():
     names = parser.parse_args().sections or list(SECTIONS)
     if unknown := [name for name in names if name not in known]:
         parser.error(f"no section '{unknown[0]}': there are {', '.join(known)}")
+    compileall.compile_dir(Path(emgctl.__file__).parent, quiet=1)  # as installing it does
     for name in names:
         print(f"### {name}: {known[name].__doc__}\n", flush=True)
         with tempfile.TemporaryDirectory(prefix="emgctl-bench-") as folder:
