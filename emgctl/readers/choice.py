@@ -4,20 +4,25 @@ import re
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-import numpy as np
-
-from emgctl.arrays import Array
 from emgctl.errors import DataError, UsageError
+from emgctl.readers.courses import (
+    changes,
+    counts,
+    holds_classes,
+    is_empty,
+    is_like_labels,
+    rises,
+    swings,
+)
 from emgctl.readers.names import names_an_electrode, role_by_name, words
 from emgctl.readers.table import Column, Role, Table, listed
 
-_FEWEST_ROWS_TO_JUDGE = 8
-_SHORTEST_MEAN_RUN = 10
-_MOST_CLASSES = 256
-_NOTHING = "none"
+NO_COLUMN = "none"
 
+Roles = dict[Column, Role | None]
+"""None for a column that is EMG unless others are named as such."""
 Precedents = dict[tuple[str, ...], list[Role | None]]
-"""The roles guessed for each set of column names, so that like files are read alike."""
+"""The roles guessed for each set of column names, for later files in which a column is constant."""
 
 
 @dataclass(frozen=True)
@@ -41,9 +46,8 @@ class Choice:
 
 def choose(table: Table, wanted: Wanted, precedents: Precedents) -> Choice:
     key = tuple(column.name for column in table.columns)
-    if key not in precedents:
-        precedents[key] = _guess_roles(table, wanted)
-    roles = dict(zip(table.columns, precedents[key], strict=True))
+    roles = _guess_roles(table, wanted, precedents.get(key))
+    precedents.setdefault(key, list(roles.values()))
     for option, text, role in (
         ("--channels", wanted.channels, Role.EMG),
         ("--time-column", wanted.time, Role.TIME),
@@ -81,13 +85,24 @@ def choose(table: Table, wanted: Wanted, precedents: Precedents) -> Choice:
         before = [c for c in times if position(c) == position(choice.channels[0]) - 1]
         choice.single[Role.TIME] = (before or times)[0]
     used = {*choice.channels, *choice.targets, *choice.single.values()}
-    choice.unused = [c for c in table.columns if c not in used and not _is_empty(c)]
+    choice.unused = [c for c in table.columns if c not in used and not is_empty(c)]
     return choice
 
 
-def title(table: Table, column: Column) -> str:
-    """What messages call a column."""
-    return column.name or f"column {table.columns.index(column) + 1}"
+def describe_choice(table: Table, choice: Choice) -> list[str]:
+    unit = next((f", in {column.unit}" for column in choice.channels if column.unit), "")
+    groups = {role.value: [column] for role, column in choice.single.items() if role != Role.TIME}
+    groups |= {"targets": choice.targets, "left out": choice.unused}
+    return [
+        f"EMG: {_titles(table, choice.channels)}{unit}",
+        *(f"{noun}: {_titles(table, columns)}" for noun, columns in groups.items() if columns),
+    ]
+
+
+def _titles(table: Table, columns: list[Column]) -> str:
+    names = list(dict.fromkeys(column.name for column in columns if column.name))
+    unnamed = [column for column in columns if not column.name]
+    return listed([*names, table.positions(unnamed)] if unnamed else names, 8)
 
 
 def _menu(table: Table) -> str:
@@ -97,7 +112,7 @@ def _menu(table: Table) -> str:
 
 def _named(table: Table, text: str, option: str, role: Role) -> list[Column]:
     """The columns in a list of numbers, ranges, names and patterns, in the order given."""
-    if text.strip().lower() == _NOTHING and role is not Role.EMG:
+    if text.strip().lower() == NO_COLUMN and role is not Role.EMG:
         return []
     items = [text] if _by_name(table, text) else [i.strip() for i in text.split(",") if i.strip()]
     if not items:
@@ -134,53 +149,51 @@ def _preferred(columns: list[Column], role: Role, table: Table) -> Column:
     best = ("restimulus", "rerepetition", role.value)
     chosen = next((c for name in best for c in columns if words(c.name) == name), columns[0])
     if role is Role.LABEL and len(columns) > 1:
-        others = listed([title(table, column) for column in columns if column is not chosen])
+        others = listed([table.title(column) for column in columns if column is not chosen])
         table.warnings.append(
-            f"took the labels from {title(table, chosen)}, not {others}: see --label-column"
+            f"took the labels from {table.title(chosen)}, not {others}: see --label-column"
         )
     return chosen
 
 
-def _guess_roles(table: Table, wanted: Wanted) -> list[Role | None]:
-    """None for a column that is EMG unless others are named as such."""
+def _guess_roles(table: Table, wanted: Wanted, earlier: list[Role | None] | None) -> Roles:
     roles = {column: _role_by_name(column) for column in table.columns}
+    has_time = Role.TIME in roles.values()
     unknown = [c for c, role in roles.items() if role is None and not names_an_electrode(c.name)]
     numeric = [c for c, role in roles.items() if role in (None, Role.EMG) and c.words is None]
-    judged = [c for c in numeric if len(c.values) >= _FEWEST_ROWS_TO_JUDGE]
-    busiest = max((_changes(c.values) for c in judged if not _rises(c.values)), default=0)
+    busiest = max((changes(c.values) for c in numeric if not rises(c.values)), default=0)
     stepwise = []
     for column in unknown:
-        if column.words is not None:
+        if earlier and changes(column.values) == 0:
+            roles[column] = earlier[table.columns.index(column)]
+        elif column.words is not None:
             roles[column] = Role.OTHER
-            if _is_like_labels(column):
-                stepwise.append(column)
-        elif busiest and column in judged and _rises(column.values):
-            roles[column] = Role.COUNTER if _counts(column.values) else Role.TIME
-        elif busiest and _holds_classes(column) and 0 < 4 * _changes(column.values) < busiest:
+            stepwise += [column] if is_like_labels(column) else []
+        elif busiest and rises(column.values):
+            roles[column] = Role.COUNTER if has_time or counts(column.values) else Role.TIME
+        elif 0 < 4 * changes(column.values) < busiest and holds_classes(column.values):
             roles[column] = Role.OTHER
             stepwise.append(column)
-    if any(c.role is Role.TIME or role_by_name(c.name, c.unit) is Role.TIME for c in roles):
-        roles |= {c: Role.OTHER for c in unknown if roles[c] is Role.TIME}
     if Role.LABEL not in roles.values() and wanted.label is None:
-        if not stepwise and busiest and wanted.channels is None:
+        if busiest and not (stepwise or earlier or wanted.channels):
             stepwise = _constant_label(table, roles)
         roles |= _guess_label(table, stepwise, wanted)
-    return list(roles.values())
+    return roles
 
 
 def _role_by_name(column: Column) -> Role | None:
     role = column.role or role_by_name(column.name, column.unit)
     if column.role or role is Role.EMG:
         return role
-    if _is_empty(column) and not names_an_electrode(column.name):
+    if is_empty(column) and not names_an_electrode(column.name):
         return Role.OTHER
-    if role is Role.TARGET and (column.words is not None or _holds_classes(column)):
+    if role is Role.TARGET and (column.words is not None or holds_classes(column.values)):
         return Role.LABEL
     if role is Role.TIME and column.words is not None:
         return Role.OTHER
-    if role is Role.TIME and not column.unit and _swings(column.values):
+    if role is Role.TIME and not column.unit and swings(column.values):
         return None if len(column.name) <= 2 else Role.OTHER  # T and TS are also muscles
-    if role is Role.COUNTER and column.words is None and _swings(column.values):
+    if role is Role.COUNTER and column.words is None and swings(column.values):
         return None if words(column.name) in ("index", "n", "sample", "samples") else role
     return role
 
@@ -189,7 +202,7 @@ def _guess_label(table: Table, candidates: list[Column], wanted: Wanted) -> dict
     for option, text in (("--channels", wanted.channels), ("--target-column", wanted.targets)):
         taken = _named(table, text, option, Role.TARGET) if text else []
         candidates = [column for column in candidates if column not in taken]
-    names = listed([title(table, column) for column in candidates])
+    names = listed([table.title(column) for column in candidates])
     if len(candidates) > 1:
         table.warnings.append(f"any of {names} may be the labels: choose with --label-column")
     elif candidates:
@@ -198,69 +211,16 @@ def _guess_label(table: Table, candidates: list[Column], wanted: Wanted) -> dict
     return {}
 
 
-def _constant_label(table: Table, roles: dict[Column, Role | None]) -> list[Column]:
+def _constant_label(table: Table, roles: Roles) -> list[Column]:
     """In a file of one gesture the label never changes, but nor does a dead channel."""
     channels = [column for column, role in roles.items() if role is None]
-    if len(channels) < 2 or channels[-1].name or not _holds_classes(last := channels[-1]):
+    if len(channels) < 2 or channels[-1].name or not holds_classes((last := channels[-1]).values):
         return []
-    if _changes(last.values) or abs(last.values[0]) >= 100:
+    if changes(last.values) or abs(last.values[0]) >= 100:
         return []
     if last.values[0] != 0 or len(channels) % 2:  # electrodes mostly come in even numbers
         return [last]
     table.warnings.append(
-        f"took {title(table, last)}, all zeros, for EMG: if it is labels, give --label-column"
+        f"took {table.title(last)}, all zeros, for EMG: if it is labels, give --label-column"
     )
     return []
-
-
-def _is_empty(column: Column) -> bool:
-    return column.words is None and bool(np.isnan(column.values).all())
-
-
-def _known(values: Array) -> Array:
-    return values[np.isfinite(values)].astype(np.float64, copy=False)
-
-
-def _changes(values: Array) -> int:
-    return int(np.count_nonzero(np.diff(_known(values))))
-
-
-def _swings(values: Array) -> bool:
-    steps = np.diff(_known(values))
-    return 2 * np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0) + 4
-
-
-def _rises(values: Array) -> bool:
-    """Like a clock or a counter, which may wrap around or start again."""
-    known = _known(values)
-    steps = np.diff(known)
-    up, down = steps[steps > 0], steps[steps < 0]
-    if len(up) < max(len(steps) / 200, 6) or (len(up) < len(steps) / 2 and len(up) < 64):
-        return False
-    if len(down) == 0:
-        return True
-    resets = len(down) <= len(up) / 6 and np.median(down) < -5 * np.median(up)
-    jitters = np.ptp(known) > 0.5 * np.abs(steps).sum() and len(steps) > 100
-    return bool(resets or jitters)
-
-
-def _counts(values: Array) -> bool:
-    known = _known(values)
-    steps = np.diff(known)
-    return bool((known % 1 == 0).all() and known[0] < 1e8 and np.median(steps[steps > 0]) == 1)
-
-
-def _holds_classes(column: Column) -> bool:
-    known = _known(column.values)
-    return (
-        len(known) >= _SHORTEST_MEAN_RUN * (_changes(known) + 1)
-        and bool((known % 1 == 0).all())
-        and len(np.unique(known)) <= _MOST_CLASSES
-    )
-
-
-def _is_like_labels(column: Column) -> bool:
-    """Words that come in runs. A named column that never changes is more likely a remark."""
-    distinct = len(set(filter(None, column.words or ())))
-    in_runs = 2 * _changes(column.values) <= len(column.values)
-    return in_runs and (1 if column.name else 0) < distinct <= _MOST_CLASSES

@@ -9,8 +9,9 @@ from emgctl.artefacts.ids import as_id
 from emgctl.errors import DataError
 from emgctl.readers.archives import Member
 from emgctl.readers.cells import clean_word, is_missing
+from emgctl.readers.coded import Coded
 from emgctl.readers.names import role_by_name, words
-from emgctl.readers.table import Column, Event, Role
+from emgctl.readers.table import Event, Role, Table, counted
 from emgctl.readers.text.lines import Lines
 from emgctl.readers.text.syntax import Syntax, is_comment, sniff_syntax
 from emgctl.readers.units import SECONDS, split_unit, standard_unit
@@ -70,10 +71,18 @@ def _seconds(cell: str, title: str, syntax: Syntax) -> float:
     return number * next((SECONDS[unit] for unit in units if unit in SECONDS), 1.0)
 
 
-def event_labels(events: list[Event], seconds: Array, rate: float) -> Column:
+def event_labels(table: Table, seconds: Array, rate: float) -> Coded:
     """The label at each of these times. Where events overlap, the later one wins."""
-    events = sorted(events, key=lambda event: event.onset)
-    names = ["", *dict.fromkeys(str(event.label) for event in events)]
+    events = sorted(table.events, key=lambda event: event.onset)
+    if events[0].onset < seconds[0] - 1 / rate:
+        seconds = seconds - seconds[0]  # the events are not on the file's own clock
+    if late := int((np.array([event.onset for event in events]) > seconds.max()).sum()):
+        table.warnings.append(
+            f"its last sample is at {seconds.max():g} s, before {counted(late, 'event')}: "
+            "are their times in seconds?"
+        )
+    table.notes.append("label: events")
+    names = list(dict.fromkeys(["", *(event.label for event in events)]))
     code_of = {name: code for code, name in enumerate(names)}
     codes = np.zeros(len(seconds), np.int32)
     # An event that starts on a sample takes that sample, however the two times were rounded.
@@ -81,5 +90,5 @@ def event_labels(events: list[Event], seconds: Array, rate: float) -> Column:
     for event, following in zip(events, [*(e.onset for e in events[1:]), np.inf], strict=False):
         end = event.onset + event.duration if event.duration else following
         start, stop = np.searchsorted(seconds, (event.onset, end))
-        codes[start:stop] = code_of[str(event.label)]
-    return Column("events", codes, words=names)
+        codes[start:stop] = code_of[event.label]
+    return Coded(codes, names)

@@ -19,12 +19,13 @@ from emgctl.artefacts.ids import Id, format_ids
 from emgctl.artefacts.stored import SLAB_BYTES
 from emgctl.errors import DataError
 from emgctl.progress import progress
-from emgctl.readers.choice import Choice, Precedents, Wanted, choose
+from emgctl.readers.choice import NO_COLUMN, Choice, Precedents, Wanted, choose, describe_choice
 from emgctl.readers.events import read_events
 from emgctl.readers.formats import read_tables
 from emgctl.readers.labels import ClassBook
 from emgctl.readers.missing import Missing
-from emgctl.readers.recordings import RATE_TOLERANCE, Piece, Reading
+from emgctl.readers.recordings import Piece, montage_of, pieces_of
+from emgctl.readers.sampling import RATE_TOLERANCE, find_sampling
 from emgctl.readers.sources import Source
 from emgctl.readers.table import NoSignalError, Role, Table, counted, listed
 from emgctl.readers.units import VOLTS
@@ -124,35 +125,30 @@ class _Importer:
 
     def _add_table(self, table: Table, source: Source, name: str) -> None:
         settings = self._settings
-        wanted = settings.wanted
-        if wanted.label is not None and source.events is None:
-            table.events = []
-        elif source.events is not None or Role.LABEL in source.facts:
-            table.events = table.events if source.events is not None else []
-            wanted = replace(wanted, label="none")
-        for role in table.facts.keys() & {c.role for c in table.columns}:
-            del table.facts[role]
         table.facts |= source.facts | settings.facts
-        reading = Reading(table, choose(table, wanted, self._precedents))
-        montage = reading.montage(settings.rate, settings.unit)
+        choice = choose(table, _settle_labels(table, source, settings.wanted), self._precedents)
+        table.notes += describe_choice(table, choice)
+        sampling = find_sampling(table, choice, settings.rate)
+        montage = montage_of(choice, sampling.rate, settings.unit)
         self._rates.append(montage.rate)
-        if self._first is None:
-            self._first = name, _header(montage, reading.choice)
-        montage = self._conformed(reading, montage, *self._first)
-        label = f"{source.member.name}:{table.part}" if table.part else source.member.name
-        for piece in reading.pieces(montage, self._book, settings.missing):
-            self._store(piece, label)
-        self._say(logging.INFO, "; ".join(reading.notes), name)
+        self._first = self._first or (name, _header(montage, choice))
+        unit = self._conform(choice, montage, sampling.is_measured, *self._first)
+        origin = f"{source.member.name}:{table.part}" if table.part else source.member.name
+        for piece in pieces_of(table, choice, sampling, unit, self._book, settings.missing):
+            self._store(piece, origin)
+        self._say(logging.INFO, "; ".join(table.notes), name)
 
-    def _conformed(self, reading: Reading, ours: Montage, name: str, first: Header) -> Montage:
-        """In the unit and channel order of the first file, or an error if it differs otherwise."""
-        theirs, choice = first.need_montage(), reading.choice
+    def _conform(
+        self, choice: Choice, ours: Montage, measured: bool, name: str, first: Header
+    ) -> str:
+        """Put the channels in the first file's order, and give its unit; or refuse the file."""
+        theirs = first.need_montage()
         if ours.unit in VOLTS and theirs.unit in VOLTS:
             ours = replace(ours, unit=theirs.unit)
         if sorted(ours.channels) == sorted(theirs.channels):
             choice.channels = [choice.channels[ours.channels.index(c)] for c in theirs.channels]
             ours = replace(ours, channels=theirs.channels)
-        if reading.rate_is_measured and abs(ours.rate / theirs.rate - 1) < RATE_TOLERANCE / 2:
+        if measured and abs(ours.rate / theirs.rate - 1) < RATE_TOLERANCE / 2:
             ours = replace(ours, rate=theirs.rate)
         if difference := montage_difference(theirs, ours):
             remedy = "--rate" if "rate" in difference.split()[:2] else "--channels"
@@ -165,7 +161,7 @@ class _Importer:
                 f"it has the targets {listed(targets) or 'none'}, "
                 f"not {listed(first.targets) or 'none'} as {name} has: see --target-column"
             )
-        return ours
+        return ours.unit
 
     def _store(self, piece: Piece, name: str) -> None:
         samples = piece.samples
@@ -211,6 +207,15 @@ class _Importer:
         if classes and self._unlabelled:
             parts.append(f"{self._unlabelled / self._length:.1%} unlabelled")
         return "; ".join(parts)
+
+
+def _settle_labels(table: Table, source: Source, wanted: Wanted) -> Wanted:
+    """Labels come from the first of: an events table, --label-column, the path, the file itself."""
+    if source.events is None and (wanted.label is not None or Role.LABEL in source.facts):
+        table.events = []
+    if source.events is not None or (wanted.label is None and Role.LABEL in source.facts):
+        return replace(wanted, label=NO_COLUMN)
+    return wanted
 
 
 def _header(montage: Montage, choice: Choice) -> Header:

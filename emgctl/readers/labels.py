@@ -1,46 +1,19 @@
 """One set of class ids for all the files of an import."""
 
-import re
 import unicodedata
-from dataclasses import dataclass
 
 import numpy as np
 
 from emgctl.arrays import Array
 from emgctl.artefacts.blocks import UNLABELLED
 from emgctl.artefacts.classes import name_key
-from emgctl.artefacts.ids import Id, as_id, sorted_ids
+from emgctl.artefacts.ids import Id, as_id
 from emgctl.errors import DataError, UsageError
-from emgctl.readers.table import Column
+from emgctl.readers.archives import natural_key
+from emgctl.readers.coded import Coded
 
 MAX_CLASSES = 4096
 _LARGEST_ID = 2**31 - 2 * MAX_CLASSES
-
-
-@dataclass(frozen=True)
-class Coded:
-    """A column of ids, as indices into its distinct values. Missing ones are empty words."""
-
-    codes: Array
-    values: list[Id]
-
-    @classmethod
-    def of(cls, column: Column) -> "Coded":
-        if column.words is not None:
-            return cls(column.values, [_as_id(word) for word in column.words])
-        starts = np.flatnonzero(np.append(True, column.values[1:] != column.values[:-1]))
-        distinct, codes = np.unique(column.values[starts], return_inverse=True)
-        values = ["" if np.isnan(value) else as_id(float(value)) for value in distinct]
-        lengths = np.diff(starts, append=len(column.values))
-        return cls(np.repeat(codes.astype(np.int32), lengths), values)
-
-    @classmethod
-    def constant(cls, value: Id, length: int) -> "Coded":
-        return cls(np.zeros(length, np.int32), [value])
-
-
-def _as_id(word: str) -> Id:
-    return as_id(re.sub(r"^(-?[0-9]+)\.0*$", r"\1", word))
 
 
 def parse_class_names(text: str) -> dict[int, str]:
@@ -58,7 +31,7 @@ def parse_class_names(text: str) -> dict[int, str]:
 
 
 def _key(word: str) -> str:
-    return name_key(unicodedata.normalize("NFKC", word))
+    return name_key(unicodedata.normalize("NFKC", word).rstrip("."))
 
 
 class ClassBook:
@@ -82,8 +55,9 @@ class ClassBook:
         """The id of each code, with that of `UNLABELLED` last; and the names of the ids."""
         ids: dict[Id, int] = {label: label for label in self._labels if isinstance(label, int)}
         names = {class_id: name for class_id, name in self._given.items() if class_id in ids}
-        words = [str(word) for word in sorted_ids(self._labels) if word not in ids]
-        for word in sorted(words, key=lambda word: _key(word) not in self._preferred):
+        words = [label for label in self._labels if isinstance(label, str)]
+        words.sort(key=lambda word: (_key(word) not in self._preferred, natural_key(word)))
+        for word in words:
             class_id = self._preferred.get(_key(word))
             if class_id is None or _key(names.get(class_id, word)) != _key(word):
                 class_id = max([*ids.values(), *self._given, UNLABELLED]) + 1

@@ -6,7 +6,6 @@ import numpy as np
 
 from emgctl.arrays import Array, runs
 from emgctl.errors import DataError
-from emgctl.readers.choice import title
 from emgctl.readers.table import Column, Table, counted
 
 
@@ -27,7 +26,7 @@ def mend(
     for column, series in zip(columns, values, strict=True):
         absent = ~np.isfinite(series)
         if absent.all():
-            raise DataError(f"{title(table, column)} has no values: leave it out with --channels")
+            raise DataError(f"{table.title(column)} has no values: leave it out with --channels")
         bad |= absent
     if not bad.any():
         return ~bad, np.empty(0, np.int64)
@@ -58,6 +57,6 @@ def describe_flaw(table: Table, column: Column, row: int) -> str:
         return f"{table.place(row)} {table.damage[row]}"
     if column.flaw and column.flaw[0] == row:
         return (
-            f"{table.place(row)}: '{column.flaw[1]:.40}' in {title(table, column)} is not a number"
+            f"{table.place(row)}: '{column.flaw[1]:.40}' in {table.title(column)} is not a number"
         )
-    return f"{table.place(row)}: {title(table, column)} is empty, NaN or infinite"
+    return f"{table.place(row)}: {table.title(column)} is empty, NaN or infinite"

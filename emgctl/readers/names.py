@@ -60,8 +60,10 @@ def role_by_name(name: str, unit: str = "") -> Role | None:
     if unit in SECONDS or unit == CLOCK:
         return Role.TIME
     spelled = words(name)
+    if _RATE.fullmatch(spelled):
+        return Role.OTHER
     role = next((role for role, pattern in _PATTERNS if re.fullmatch(pattern, spelled)), None)
-    return Role.OTHER if is_physical(unit) and role in (None, Role.EMG) else role
+    return Role.OTHER if is_physical(unit) and role is not Role.TARGET else role
 
 
 def names_an_electrode(name: str) -> bool:

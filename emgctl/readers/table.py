@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgctl.arrays import Array
-from emgctl.artefacts.ids import Id
+from emgctl.artefacts.ids import Id, format_ids
 from emgctl.errors import DataError
 
 
@@ -73,7 +73,17 @@ class Table:
     damage: dict[int, str] = field(default_factory=dict)
     """What is wrong with the first rows that could not be read at all, and hold only NaN."""
     place: Callable[[int], str] = lambda row: f"sample {row + 1}"
+    notes: list[str] = field(default_factory=list)
+    """What was taken for what."""
     warnings: list[str] = field(default_factory=list)
+
+    def title(self, column: Column) -> str:
+        """What messages call a column."""
+        return column.name or self.positions([column])
+
+    def positions(self, columns: list[Column]) -> str:
+        numbers = format_ids(self.columns.index(column) + 1 for column in columns)
+        return f"column{'s' if len(columns) > 1 else ''} {numbers}"
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from emgctl.arrays import Array
 from emgctl.errors import DataError
@@ -15,6 +16,7 @@ LONG_GAP = 0.1
 """Seconds. A longer gap starts a new recording, if it is also longer than `_GAP_SAMPLES`."""
 _GAP_SAMPLES = 10
 _SPAN = 128
+_BURST = 20
 _MOST_BACKLOG = 4096
 _DAY = 86_400
 _EPOCH = (6e8, 4e9)  # Unix time from 1989 to 2096
@@ -34,9 +36,8 @@ class Timing:
     """Of each row."""
     breaks: Array
     """The rows that follow a long gap, or at which time starts again."""
-    holes: Array
-    lost: Array
-    """The rows that follow shorter gaps, and how many samples would fill each."""
+    lost: int
+    """The samples that would fill the shorter gaps."""
     unit: str
     """Empty if the stamps fit the expected rate in no unit."""
     unit_is_stated: bool
@@ -54,14 +55,18 @@ def measure_own_rate(column: Column) -> float | None:
         return None
 
 
-def measure(column: Column, expected: float | None = None) -> Timing:
-    """`expected` is the rate if it is known, and settles the unit when the column has none."""
+def measure(column: Column, expected: float | None = None, starts: ArrayLike = ()) -> Timing:
+    """`expected` is the rate if it is known, and settles the unit when the column has none.
+
+    `starts` are rows at which a recording is known to start. They are not among the breaks.
+    """
     stamps = _continuous(column)
     # Of the samples that share a stamp, the first is the one that the stamp is true of.
     rows = np.flatnonzero(np.diff(stamps, prepend=-np.inf))
     if len(rows) > 2 and len(rows) < len(stamps) / 2:
         rows = rows[1:]  # the first stamp may have been current for a while
-    step = _typical_step(rows, stamps[rows])
+    known = np.setdiff1d(np.searchsorted(rows, starts), (0, len(rows)))
+    step = _typical_step(rows, stamps[rows], known)
     if not 1e-30 < step < 1e30:
         raise DataError(f"time does not advance in '{column.name}': give --rate")
     stated = _stated_unit(column) or _unit_of_epoch(float(stamps[0]), step)
@@ -74,11 +79,12 @@ def measure(column: Column, expected: float | None = None) -> Timing:
     if expected and 0.5 < expected * step < 2 and np.median(np.diff(times)) < step / 2:
         step = 1 / expected  # bursts blur the typical step
     limit = longest_gap(1 / step)
-    gaps = _jumps(rows, times, step, limit)
+    gaps = np.union1d(_jumps(rows, times, step, limit), known)
     holes = np.setdiff1d(_holes(rows, times, step, gaps), gaps)
     rate = _fit(rows, times, np.union1d(gaps, holes)) or 1 / step
     lost = (times[holes] - times[holes - 1]) * rate - (rows[holes] - rows[holes - 1])
-    return Timing(rate, seconds, rows[gaps], rows[holes], lost.clip(min=0), unit, bool(stated))
+    breaks = rows[np.setdiff1d(gaps, known)]
+    return Timing(rate, seconds, breaks, round(lost.clip(min=0).sum()), unit, bool(stated))
 
 
 def _continuous(column: Column) -> Array:
@@ -92,18 +98,26 @@ def _continuous(column: Column) -> Array:
     if len(known) == len(stamps):
         return stamps
     rows = np.arange(len(stamps))
-    beyond = (rows - rows.clip(known[0], known[-1])) * _typical_step(known, stamps[known])
+    beyond = (rows - rows.clip(known[0], known[-1])) * _typical_step(
+        known, stamps[known], known[:0]
+    )
     return np.interp(rows, known, stamps[known]) + beyond
 
 
-def _typical_step(rows: Array, times: Array) -> float:
+def _typical_step(rows: Array, times: Array, cuts: Array) -> float:
     """Taken over many stamps at a time, which evens out rounding, and unmoved by gaps."""
     if len(rows) < 2:
         return 0.0
     steps = np.diff(times) / np.diff(rows)
     middle = float(np.median(steps))
-    if middle > 0 and np.mean(np.abs(steps - middle) < middle / 20) > 0.98:
+    steps[cuts - 1] = middle
+    steps[steps < -5 * abs(middle)] = middle
+    packets = np.flatnonzero(steps > _BURST * middle) + 1
+    if middle > 0 and len(packets) > max(8, len(steps) / _SPAN) and len(cuts) == 0:
+        return _typical_step(rows[packets], times[packets], cuts)  # stamped on arrival
+    if middle > 0 and np.mean(np.abs(steps - middle) < middle / 20) > 0.9:
         return middle
+    times = np.cumsum(np.append(0, steps * np.diff(rows)))
     span = max(1, min(_SPAN, len(rows) // 4))
     return float(np.median((times[span:] - times[:-span]) / (rows[span:] - rows[:-span])))
 
@@ -164,13 +178,14 @@ def _holes(rows: Array, times: Array, step: float, gaps: Array) -> Array:
     middle = float(np.median(steps))
     steady = (
         rows[-1] - rows[0] == len(rows) - 1
+        and middle > step / 2
         and np.mean(np.abs(steps - middle) <= middle / 4) >= 0.75
         and np.mean((steps >= 0) & (steps < 0.6 * middle)) < 0.001
     )
     if not steady:
         lateness = np.abs(np.diff(times) - np.diff(rows) * step)
         return _jumps(rows, times, step, 2 * step + 3 * float(np.quantile(lateness, 0.98)))
-    long = np.flatnonzero(steps > 1.5 * middle) + 1
+    long = np.flatnonzero(steps > 1.6 * middle) + 1
     # Stamps rounded to 1 ms at 960 Hz also skip now and then, but they keep to a straight line.
     one_digit = middle > 0 and abs(math.log10(middle) - round(math.log10(middle))) < 0.01
     if one_digit and len(long) > len(gaps) + 2 and _line(rows, times, gaps)[1] < 1.2 * middle:

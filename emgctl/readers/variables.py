@@ -1,7 +1,9 @@
 """Finding the signal, and what goes with it, among the named arrays of a MAT, NPZ or HDF5 file."""
 
 import json
+import re
 from contextlib import suppress
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from posixpath import basename, dirname
 
@@ -29,8 +31,8 @@ def tables_in(variables: Columns, wanted: str | None) -> list[Table]:
     if wanted is None and {"header", "recording_start", "signal"} <= variables.keys():
         return [_exported(variables)]
     variables = {path: _squeezed(array) for path, array in variables.items()}
-    if wanted is None and is_ninapro(variables):
-        variables = _with_ninapro_aligned(variables)
+    if wanted in (None, "emg") and is_ninapro(variables):
+        return [_ninapro(variables)]
     paths = _named(variables, wanted) if wanted else _likeliest(variables)
     vectors: dict[str, list[str]] = {}
     for path in paths:
@@ -77,7 +79,7 @@ def _named(variables: Columns, wanted: str) -> list[str]:
 
 def _likeliest(variables: Columns) -> list[str]:
     series = [path for path, array in variables.items() if _is_series(array)]
-    possible = sorted((p for p in series if _role(p) in (None, Role.EMG)), key=natural_key)
+    possible = [path for path in series if _role(path) in (None, Role.EMG)]
     if not possible:
         raise NoSignalError(
             f"it has no array that looks like EMG, only {_inventory(variables, list(variables))}.\n"
@@ -101,7 +103,8 @@ def _likeliest(variables: Columns) -> list[str]:
             f"several arrays could be the EMG: {_inventory(variables, candidates)}.\n"
             "Choose with --variable, which also takes a list or a pattern such as 'trial*'."
         )
-    return candidates
+    numbered = len({re.sub("[0-9]+", "", path) for path in candidates}) == 1
+    return sorted(candidates, key=natural_key) if numbered else candidates
 
 
 def _table(variables: Columns, paths: list[str]) -> Table:
@@ -121,7 +124,7 @@ def _table(variables: Columns, paths: list[str]) -> Table:
         if array.ndim in (1, 2) and length == max(array.shape) and min(array.shape) <= length:
             if array.ndim == 1 or min(array.shape) <= MAX_CHANNELS:
                 table.columns += _companions(path, array, role)
-        elif role in (Role.LABEL, Role.TIME) and array.size > MAX_CHANNELS:
+        elif role in (Role.LABEL, Role.TIME) and array.size > length / 2:
             table.warnings.append(
                 f"left out '{path}', which has {max(array.shape):,} values for {length:,} samples"
             )
@@ -243,20 +246,18 @@ def _trials(path: str, cube: Array, beside: Columns) -> Table:
     return table
 
 
-def _with_ninapro_aligned(variables: Columns) -> Columns:
+def _ninapro(variables: Columns) -> Table:
+    """The cue, the glove and so on are left out unless they are asked for."""
     ninapro = read_ninapro(variables)
     length = len(ninapro.signal)
-    replaced = ("stimulus", "restimulus", "repetition", "rerepetition", "time")
-    others = {
-        name: array[:length] if array.ndim and len(array) > length else array
-        for name, array in variables.items()
-        if name not in replaced and not (array.ndim == 0 and _role(name) is Role.LABEL)
-    }
     labels = "restimulus" if "restimulus" in variables else "stimulus"
-    aligned = {"emg": ninapro.signal, labels: ninapro.label, "repetition": ninapro.trial}
-    if labels != "stimulus" and len(variables.get("stimulus", np.empty(0))) >= length:
-        aligned["cue/stimulus"] = variables["stimulus"][:length]
-    return others | aligned | {"classes": np.array([0]), "class_names": np.array(["rest"])}
+    others = {name: array[:length] for name, array in variables.items() if array.ndim}
+    table = _table(others | {labels: ninapro.label, "repetition": ninapro.trial}, ["emg"])
+    roles = {labels: Role.LABEL, "repetition": Role.TRIAL}
+    for column in table.columns:
+        column.role = roles.get(column.name, column.role if column.role is Role.EMG else Role.OTHER)
+    table.facts = {} if ninapro.subject is None else {Role.SUBJECT: ninapro.subject}
+    return replace(table, rate=ninapro.rate, class_names={0: "rest"})
 
 
 def _exported(variables: Columns) -> Table:

@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from emgctl.errors import DataError
 from emgctl.readers.cells import clean_word, is_missing, parse_clock, parse_number
-from emgctl.readers.names import role_by_name
+from emgctl.readers.names import names_an_electrode, role_by_name
 from emgctl.readers.table import Column, NoSignalError, Role
 from emgctl.readers.text.syntax import BLANKS, MAX_COLUMNS, Syntax, is_comment, sniff_syntax
 from emgctl.readers.units import SECONDS, split_unit, standard_unit
@@ -67,6 +67,10 @@ def sniff_layout(lines: list[str]) -> Layout:
         width = _width_with_occasional_words(sample, width, syntax)
         layout.columns += [Column() for _ in range(width - len(layout.columns))]
     layout.contents = [_content(rows, index, syntax) for index in range(len(layout.columns))]
+    for index, column in enumerate(layout.columns):
+        if names_an_electrode(column.name):
+            layout.contents[index] = Content.NUMBERS
+        _refuse_grouped_digits(_cells_at(rows, index), index)
     _read_preamble(layout, lines[: layout.start])
     times = [c for c in layout.columns[::2] if role_by_name(c.name, c.unit) is Role.TIME]
     paired = len(times) > 1 and len(times) == (len(layout.columns) + 1) // 2
@@ -97,6 +101,18 @@ def _is_filled_with_numbers(rows: list[list[str]], index: int, syntax: Syntax) -
     )
 
 
+def _refuse_grouped_digits(cells: list[str], index: int) -> None:
+    """Among 512 and 987, 1,024 is hardly a number near one, though it would be read as such."""
+    grouped = [cell for cell in cells if re.fullmatch(r"-?[1-9]\d?[.,]\d{3}", cell)]
+    plain = [cell for cell in cells if re.fullmatch(r"-?\d{1,3}", cell)]
+    hundreds = any(len(cell.lstrip("-")) == 3 for cell in plain)
+    if hundreds and len(grouped) > 2 and len(grouped) + len(plain) == len(cells):
+        raise DataError(
+            f"'{grouped[0]}' in column {index + 1} seems to have a thousands separator, which "
+            "cannot be told from a decimal mark: save the numbers without"
+        )
+
+
 def _width_with_occasional_words(rows: list[list[str]], width: int, syntax: Syntax) -> int:
     return width + any(len(row) == width + 1 and not syntax.is_number(row[-1]) for row in rows)
 
@@ -122,8 +138,9 @@ def _read_header(layout: Layout, lines: list[str], width: int) -> None:
         line, cells = lines[index], syntax.split(lines[index])
         if _is_note(cells):
             notes.append(cells)
-        elif titles := _titles(line, layout, width):
+        elif titles := _titles(line, layout, width, re.match(r'"\d+"', lines[first]) is not None):
             layout.header = index
+            titles = [] if all(map(str.isdecimal, filter(None, titles))) else titles
             layout.columns = [titled(title) for title in titles + [""] * (width - len(titles))]
             break
         elif not is_comment(line) and _holds_samples(cells, syntax):
@@ -131,8 +148,10 @@ def _read_header(layout: Layout, lines: list[str], width: int) -> None:
         elif not (is_comment(line) or re.search(r"[:=]", line)) or first - index > _HEADER_ROWS:
             _doubt_header(layout, cells, index)
             break
-    if layout.header is None:  # then a stray number or two is more likely a setting
-        flawed = [n for n in flawed if 2 * sum(map(syntax.is_number, syntax.split(lines[n]))) > 2]
+    if layout.header is None:  # then a lone number is more likely a setting
+        flawed = [n for n in flawed if sum(map(syntax.is_number, syntax.split(lines[n]))) > 1]
+        if flawed[-1:] == [0] and len(syntax.split_all(lines[0])) < layout.least:
+            layout.warnings.append(f"left out line {flawed.pop() + 1}, which is cut")
     layout.start = min(flawed, default=first)
     for cells in notes:
         _apply_note(layout, cells)
@@ -160,7 +179,7 @@ def _counts_up(cells: list[str]) -> bool:
     return any(cells == [str(n) for n in range(start, start + len(cells))] for start in (0, 1))
 
 
-def _titles(line: str, layout: Layout, width: int) -> list[str] | None:
+def _titles(line: str, layout: Layout, width: int, has_row_names: bool) -> list[str] | None:
     """The names in a line, if it has one for each column."""
     syntax = layout.syntax
     bare = line.lstrip("#%/ ") if is_comment(line) and not re.match(r"#[,;\t]", line) else line
@@ -168,6 +187,8 @@ def _titles(line: str, layout: Layout, width: int) -> list[str] | None:
     if not cells or cells[0].endswith((":", "=")) or all(map(is_missing, cells)):
         return None
     numbers = [cell for cell in cells if syntax.is_number(cell)]
+    if has_row_names and len(cells) == width - 1 and not numbers:
+        return ["row", *cells]  # as R writes it
     enumerated = len(numbers) > 1 and _counts_up(numbers)
     unsplit = syntax.delimiter == BLANKS or len(cells) == 1
     if (bare != line or unsplit) and re.search(r"[:=]", bare):
@@ -179,8 +200,6 @@ def _titles(line: str, layout: Layout, width: int) -> list[str] | None:
     for titles in (cells, *others):
         if len(titles) == width and (enumerated or not any(map(syntax.is_number, titles))):
             return titles
-    if len(cells) == width - 1 > 0 and line.startswith('"') and not numbers:
-        return ["row", *cells]  # R names every column but its row numbers
     return None
 
 

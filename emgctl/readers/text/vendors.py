@@ -3,10 +3,10 @@
 import json
 import re
 from collections.abc import Callable
-from itertools import accumulate
+from itertools import accumulate, islice
 
 from emgctl.errors import DataError
-from emgctl.readers.cells import parse_number
+from emgctl.readers.cells import clean_word, parse_number
 from emgctl.readers.names import role_by_name
 from emgctl.readers.table import Column, Role
 from emgctl.readers.text.layout import Content, Layout, sniff_layout, titled
@@ -37,14 +37,16 @@ def _opens_with(lines: list[str], pattern: str) -> bool:
 def _emgctl(lines: list[str]) -> Layout | None:
     if not _opens_with(lines[:1], r"\W+".join(EXPORTED_COLUMNS)):
         return None
-    layout = sniff_layout(lines)
-    for column in layout.columns[len(EXPORTED_COLUMNS) :]:
-        column.role = Role.TARGET if column.name.startswith(TARGET_PREFIX) else Role.EMG
-        column.name = column.name.removeprefix(TARGET_PREFIX)
-    if len(layout.columns) > len(EXPORTED_COLUMNS):
-        layout.columns[EXPORTED_COLUMNS.index("time")].unit = "s"
-        layout.least = len(EXPORTED_COLUMNS) + sum(c.role is Role.EMG for c in layout.columns)
-    layout.ragged = False
+    layout = sniff_layout(["", *lines[1:]])
+    titles = [clean_word(title) for title in layout.syntax.split(lines[0])]
+    layout.columns = [Column(name, unit="s" if name == "time" else "") for name in EXPORTED_COLUMNS]
+    for title in titles[len(EXPORTED_COLUMNS) :]:
+        found = re.fullmatch(r"(.*) \[(.*)\]", title)
+        name, unit = found.groups() if found else (title, "")
+        role = Role.TARGET if name.startswith(TARGET_PREFIX) else Role.EMG
+        layout.columns.append(Column(name.removeprefix(TARGET_PREFIX), unit=unit, role=role))
+    layout.contents = [Content.NUMBERS] * len(layout.columns)
+    layout.header, layout.start, layout.least = 0, 1, len(layout.columns)
     return layout
 
 
@@ -85,12 +87,13 @@ def _vicon(lines: list[str]) -> Layout | None:
     if title is None or not _opens_with(lines[title:], r"Frame\W+Sub ?Frame"):
         return None
     stop = next((n for n in range(title, len(lines)) if _VICON_SECTION.match(lines[n])), None)
-    names = next(n for n in range(title, len(lines)) if re.match(r'(?i)"?Frame', lines[n]))
-    # The other header rows are kept from the sniffer, to which components look like samples.
-    layout = sniff_layout([""] * (names + 2) + lines[names + 2 : stop])
-    rate, devices, components, units = (
-        layout.syntax.split(lines[n]) for n in (title + 1, names - 1, names, names + 1)
-    )
+    filled = (n for n in range(title, len(lines)) if lines[n].strip(",;\t "))
+    header = list(islice(filled, 1, 5))
+    if len(header) < 4:
+        return None
+    # The header is kept from the sniffer, to which numbered components look like samples.
+    layout = sniff_layout([""] * (header[-1] + 1) + lines[header[-1] + 1 : stop])
+    rate, devices, components, units = (layout.syntax.split(lines[n]) for n in header)
     layout.rate = parse_number("".join(rate), decimal_comma=True)
     layout.columns = [Column(name, aliases=(name,)) for name in components]
     layout.contents = [Content.NUMBERS] * len(components)
