@@ -1,0 +1,1 @@
+"""Artefacts in the formats of other tools."""
