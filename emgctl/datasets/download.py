@@ -134,7 +134,7 @@ def _diagnose(error: Any) -> tuple[str, bool]:
     """What went wrong, and whether it may pass."""
     import requests
 
-    if isinstance(error, requests.HTTPError):
+    if error.response is not None:
         status = error.response.status_code
         return f"the server answered {status}", status >= 500 or status in _WORTH_RETRYING
     if isinstance(error, requests.exceptions.SSLError):

@@ -43,8 +43,9 @@ class SetFile:
 
     def recording(self, signal: Array, **columns: Any) -> Block:
         """The file as a recording. What `columns` leave open is taken from its path."""
-        known = {key: self.facts[key] for key in ("session", "trial") if key in self.facts}
-        return whole_recording(signal, subject=self.subject, name=self.name, **known | columns)
+        for key in self.facts.keys() & {"session", "trial"}:
+            columns.setdefault(key, self.facts[key])
+        return whole_recording(signal, subject=self.subject, name=self.name, **columns)
 
 
 def find_files(request: Request, layout: Layout) -> list[SetFile]:
@@ -106,4 +107,4 @@ def _matching(candidates: list[Member], pattern: str) -> list[SetFile]:
 
 def _digest(member: Member) -> bytes:
     with member.open() as file:
-        return hashlib.file_digest(file, "sha256").digest()  # type: ignore[arg-type]
+        return hashlib.file_digest(file, "sha256").digest()  # type: ignore[call-overload]

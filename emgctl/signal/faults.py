@@ -37,8 +37,8 @@ def clipped_samples(values: Array, rate: float) -> int:
         if on_rail > _PILE_UP * nearby and (
             visits >= _RAIL_VISITS or on_rail >= _RAIL_SECONDS * rate
         ):
-            count += on_rail
-    return int(count)
+            count += int(on_rail)
+    return count
 
 
 def repeated_samples(values: Array, rate: float) -> int:
