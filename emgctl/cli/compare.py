@@ -3,10 +3,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from emgctl.artefacts.atomic import check_output, write_text
+from emgctl.artefacts.atomic import write_text
 from emgctl.cli.options import Json
 from emgctl.cli.scores import (
     TextOutput,
+    check_destination,
     comma_list,
     format_tables,
     groupings,
@@ -58,7 +59,7 @@ def run(
     units, wanted = groupings(by, PAIRINGS), comma_list(metric, "--metric")
     if len(sources) < 2:
         raise UsageError("give two or more inputs to compare; 'emgctl evaluate' scores one")
-    check_output(output, binary=False)
+    check_destination(output, sources, binary=False)
     artefacts = read_inputs(sources, "predictions", "trajectory")
     require_alike(artefacts)
     units = units or [natural_pairing(artefacts)]

@@ -3,10 +3,11 @@ from typing import Annotated
 
 from typer import Option
 
-from emgctl.artefacts.atomic import check_output, is_standard, write_text
+from emgctl.artefacts.atomic import write_text
 from emgctl.cli.options import Inputs, Json
 from emgctl.cli.scores import (
     TextOutput,
+    check_destination,
     comma_list,
     format_tables,
     groupings,
@@ -69,10 +70,10 @@ def run(
     groups, wanted = groupings(by, GROUPINGS), comma_list(metric, "--metric")
     if as_json and as_csv:
         raise UsageError("give --json or --csv, not both")
-    if report is not None and is_standard(report):
-        raise UsageError("--report takes a file, such as report.html")
+    if report is not None and report.suffix.lower() not in (".html", ".htm"):
+        raise UsageError(f"--report takes the .html file to write, not {report}")
     for path in (output, report):
-        check_output(path, binary=False)
+        check_destination(path, sources, binary=False)
     artefacts = read_inputs(sources, "predictions", "trajectory")
     if not groups and any(map(holds_several_robots, artefacts)):
         groups = ["run"]  # their sum alone would say nothing

@@ -3,9 +3,9 @@ from typing import Annotated
 
 from typer import Option
 
-from emgctl.artefacts.atomic import atomic_path, check_output
+from emgctl.artefacts.atomic import atomic_path
 from emgctl.cli.options import Inputs
-from emgctl.cli.scores import read_inputs
+from emgctl.cli.scores import check_destination, read_inputs
 from emgctl.durations import Duration
 from emgctl.errors import UsageError, unknown_name
 from emgctl.evaluation.groups import GROUPINGS
@@ -70,7 +70,7 @@ def run(
         raise unknown_name("--by", by, GROUPINGS)
     begin = None if start is None else Duration.parse(start, "--start", allow_zero=True)
     length = None if duration is None else Duration.parse(duration, "--duration")
-    check_output(output)
+    check_destination(output, sources, binary=True)
     artefacts = read_inputs(sources)
     require_alike(artefacts)
     inputs = dict(zip(short_titles(artefacts), artefacts, strict=True))

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from emgctl.artefacts.artefact import Artefact
-from emgctl.artefacts.atomic import is_standard
+from emgctl.artefacts.atomic import check_output, is_standard
 from emgctl.artefacts.header import Kind
 from emgctl.artefacts.io import read_artefact
 from emgctl.cli.tables import format_table
@@ -25,7 +25,14 @@ _WIDTH = 100
 def read_inputs(paths: Sequence[Path] | None, *kinds: Kind) -> list[Artefact]:
     if sum(map(is_standard, paths or ())) > 1:
         raise UsageError("standard input can be read only once: give the other inputs as files")
-    return [read_artefact(path, *kinds) for path in paths or [None]]
+    return [read_artefact(path, *kinds) for path in paths or [Path("-")]]
+
+
+def check_destination(path: Path | None, inputs: Sequence[Path] | None, *, binary: bool) -> None:
+    """A table or a figure in the place of an input would be the loss of that input."""
+    check_output(path, binary=binary)
+    if path and path.is_file() and any(x.exists() and path.samefile(x) for x in inputs or ()):
+        raise UsageError(f"{path} is an input, and would be lost: write to another file")
 
 
 def comma_list(texts: Iterable[str] | None, option: str) -> list[str]:

@@ -43,7 +43,7 @@ def summary_records(
     """One for each metric: over the inputs, or with `by` over the groups of each input."""
     everything = [result.scores for result in results]
     metrics = metrics or own_metrics(everything) + part_metrics(everything)
-    samples = [({}, everything)]
+    samples: list[tuple[Record, list[Scores]]] = [({}, everything)]
     if by:
         samples = [({"input": result.artefact.name}, result.scores["groups"]) for result in results]
     return [

@@ -9,6 +9,7 @@ from emgctl.arrays import Array, Columns, take
 from emgctl.artefacts.artefact import recording_runs
 from emgctl.artefacts.blocks import UNLABELLED
 from emgctl.artefacts.classes import rest_class
+from emgctl.artefacts.columns import FLAGS
 from emgctl.artefacts.header import Header
 from emgctl.decisions.uncertainty import SCORES, uncertainty_scores
 from emgctl.errors import DataError
@@ -36,9 +37,10 @@ class ClassScorer:
         label, prediction, time = (self.rows[name] for name in ("label", "prediction", "time"))
         clock = temporal.without_gaps(time, self._interval or 1.0)
         proposed = self.rows.get("proposed", prediction)
-        self.outcomes = {
-            **{name: self.rows[name] for name in ("label", "prediction")},
-            **{name: self.rows[name] for name in ("accepted", "seen") if name in rows},
+        self.outcomes: Columns = {
+            "label": label,
+            "prediction": prediction,
+            **_flags(self.rows),
             **_uncertainties(self.rows),
             "correct": proposed == label,
             "changed": temporal.changes(prediction, first),
@@ -121,7 +123,7 @@ class TargetScorer:
         self._header, self._interval = header, row_interval(header, rows)
         target = rows.get("target", np.full(rows["prediction"].shape, np.nan))
         rows = rows | {"target": np.where(np.isfinite(target), target, np.nan)}
-        self.rows, first = _kept(rows, np.isfinite(target).any(axis=1))
+        self.rows, first = _kept(rows, np.isfinite(target).sum(axis=1) > 0)
         first |= temporal.after_gap(self.rows["time"], self._interval or 1.0)
         self._outcomes = [self._of_target(column, first) for column in range(len(header.targets))]
 
@@ -130,7 +132,7 @@ class TargetScorer:
         scores = {name: mean_of_defined(part[name] for part in parts) for name in parts[0]}
         if len(set(self._header.target_units)) > 1:
             scores |= dict.fromkeys(IN_TARGET_UNITS)
-        flags = {name: self.rows[name][index] for name in ("accepted", "seen") if name in self.rows}
+        flags = take(_flags(self.rows), index)
         scores["n"] = int(np.isfinite(self.rows["target"][index]).any(axis=1).sum())
         if "accepted" in flags:
             scores["rr"] = mean(~flags["accepted"])
@@ -197,6 +199,10 @@ def _kept(rows: Columns, scorable: Array) -> tuple[Columns, Array]:
     if scorable.any() and not scorable.all():
         rows, recording = take(rows, scorable), recording[scorable]
     return rows, np.diff(recording, prepend=-1) > 0
+
+
+def _flags(rows: Columns) -> Columns:
+    return {name: rows[name] for name in FLAGS if name in rows}
 
 
 def _uncertainties(rows: Columns) -> Columns:

@@ -11,7 +11,7 @@ from emgctl.evaluation.metrics import (
     summarise,
     value_of,
 )
-from emgctl.evaluation.results import Result
+from emgctl.evaluation.results import Result, subject_matter
 from emgctl.evaluation.scorers import Scores
 
 MEAN = "mean ± SE"
@@ -58,7 +58,17 @@ def score_tables(
         inputs = [mean]
     if metrics:
         return [_down(("input",), inputs, metrics)]
-    return _side_by_side([*inputs, mean] if len(inputs) > 1 and not summary else inputs)
+    return _side_by_side([*inputs, mean] if _are_repeats(results) and not summary else inputs)
+
+
+def _are_repeats(results: Sequence[Result]) -> bool:
+    """Folds, subjects or seeds have a mean. Raw and filtered decisions, say, do not."""
+    headers = [result.artefact.header for result in results]
+    treatments = {
+        (subject_matter(h), h.details.get("filter", {}).get("method"), "reject" in h.details)
+        for h in headers
+    }
+    return len(results) > 1 and len(treatments) == 1
 
 
 def _groups(results: Sequence[Result], by: Sequence[str], metrics: Sequence[str]) -> Table:

@@ -15,7 +15,7 @@ MAX_LAG = 2.0
 
 _GAP = 1.5  # intervals; rows further apart have had rows between them left out
 _RIVAL_PEAK = 0.02  # a peak of correlation this close to the best is as good
-_LAG_PAIRS = 20_000_000  # over all shifts, which bounds the time that a long input takes
+_NO_VARIANCE = 1e-9  # of standardised values; less is the rounding of the transforms
 
 
 def steps(values: Array, first: Array) -> Array:
@@ -64,26 +64,36 @@ def lag(target: Array, prediction: Array, first: Array, interval: float) -> floa
     """
     if not np.nansum(np.abs(steps(target, first))):
         return None
-    stretch = np.cumsum(first)
-    typical_length = np.median(np.bincount(stretch)[stretch])
-    reach = int(min(np.ceil(MAX_LAG / interval) + 1, typical_length // 2))
-    shifts = np.arange(-reach, reach + 1)
-    anchors = np.arange(0, len(target), 1 + len(target) * len(shifts) // _LAG_PAIRS)
-    fits = np.zeros(len(shifts))
-    for index, shift in enumerate(shifts):
-        rows = anchors[(anchors + shift >= 0) & (anchors + shift < len(target))]
-        rows = rows[stretch[rows] == stretch[rows + shift]]
-        fits[index] = _correlation(target[rows], prediction[rows + shift])
-    fits = fits.round(12)
-    inner = fits[1:-1]
-    is_peak = (inner >= fits[:-2]) & (inner >= fits[2:]) & (inner > 0)
-    # A movement that repeats fits again a period later, so the nearest of the best peaks wins.
-    best = shifts[1:-1][is_peak & (inner >= fits.max() - _RIVAL_PEAK)]
-    return float(best[np.abs(best).argmin()] * interval) if len(best) else None
+    starts, stops = runs(np.cumsum(first))
+    lengths = np.repeat(stops - starts, stops - starts)
+    reach = int(min(np.ceil(MAX_LAG / interval) + 1, np.median(lengths) // 2))
+    usable = lengths > reach
+    fits = _correlations(target[usable], prediction[usable], first[usable], reach)
+    # A movement that repeats fits again a period later, so the nearest of the best hills wins.
+    hills = zip(*runs(fits > fits.max() / 2), strict=True)
+    tops = np.array([start + fits[start:stop].argmax() for start, stop in hills])
+    shifts = tops[(fits[tops] > 0) & (fits[tops] >= fits.max() - _RIVAL_PEAK)] - reach
+    shifts = shifts[np.abs(shifts) < reach]
+    return float(shifts[np.abs(shifts).argmin()] * interval) if len(shifts) else None
 
 
-def _correlation(one: Array, other: Array) -> float:
-    if len(one) < 3 or np.ptp(one) == 0 or np.ptp(other) == 0:
-        return 0.0
-    one, other = one - one.mean(), other - other.mean()
-    return float(one @ other / np.linalg.norm(one) / np.linalg.norm(other))
+def _correlations(one: Array, other: Array, first: Array, reach: int) -> Array:
+    """Pearson's r at each shift from -reach to reach, over the pairs within one stretch."""
+    places = np.arange(len(one)) + reach * np.cumsum(first)  # stretches lie out of reach
+    size = 1 << int(places[-1] + reach).bit_length()
+
+    def spectrum(values: Array) -> Array:
+        return np.fft.rfft(np.bincount(places, values, size))
+
+    def sums(early: Array, late: Array) -> Array:
+        return np.fft.irfft(early.conj() * late, size)[np.arange(-reach, reach + 1)]
+
+    one, other = ((values - values.mean()) / (values.std() or 1) for values in (one, other))
+    present, x, y = spectrum(np.ones(len(one))), spectrum(one), spectrum(other)
+    pairs = sums(present, present)
+    mean_x, mean_y = sums(x, present) / pairs, sums(present, y) / pairs
+    variance_x = sums(spectrum(one**2), present) / pairs - mean_x**2
+    variance_y = sums(present, spectrum(other**2)) / pairs - mean_y**2
+    varies = np.minimum(variance_x, variance_y) > _NO_VARIANCE
+    spread = np.sqrt(np.where(varies, variance_x * variance_y, np.inf))
+    return (sums(x, y) / pairs - mean_x * mean_y) / spread

@@ -1,5 +1,7 @@
 """Views of class predictions, a panel to each input."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -90,7 +92,10 @@ def risk(request: Request) -> Figure:
         for place, name in enumerate(SCORES):
             if name in outcomes:
                 curve = risk_by_coverage(outcomes[name], ~outcomes["correct"])[kept]
-                style = {"color": figures.colour(place), "linestyle": figures.dashes(place)}
+                style: dict[str, Any] = {
+                    "color": figures.colour(place),
+                    "linestyle": figures.dashes(place),
+                }
                 (keys[name],) = panel.plot(100 * (kept + 1) / count, 100 * curve, **style)
         if "accepted" in outcomes:
             rates = rejection_rates(outcomes["correct"], outcomes["accepted"])
@@ -147,14 +152,13 @@ def _draw_bars(
     x = left[:, None] + width[:, None] * [0, 0, 1, 1]
     y = place[:, None] + thickness / 2 * np.array([-1, 1, 1, -1])
     # The outline keeps a single decision visible among thousands.
-    bars = PolyCollection(np.stack((x, y), axis=2), color=colour, linewidth=0.15, snap=False)
+    bars = PolyCollection(list(np.stack((x, y), axis=2)), color=colour, linewidth=0.15, snap=False)
     bars.set_rasterized(len(left) > _MOST_VECTOR_BARS)
     panel.add_collection(bars)
 
 
 def _number_cells(panel: Axes, shares: Array) -> None:
-    for row, column in np.argwhere(shares > 0):
+    for row, column in np.argwhere(shares > 0.5):
         share = shares[row, column]
-        text = f"{share:.0f}" if share >= 1 else "<1"
         ink = "white" if share > 55 else figures.INK
-        panel.text(column, row, text, ha="center", va="center", color=ink, size=8)
+        panel.text(column, row, f"{share:.0f}", ha="center", va="center", color=ink, size=8)

@@ -29,7 +29,9 @@ def projection(request: Request) -> Figure:
     points, shares = principal_components(rows["features"])
     figure, (panel,) = figures.tiled(1, 0.8)
     if header.targets and not request.by and (rows["label"] == UNLABELLED).all():
-        dots = panel.scatter(*points.T, c=rows["target"][:, 0], cmap="viridis", **_DOTS)
+        dots = panel.scatter(
+            points[:, 0], points[:, 1], c=rows["target"][:, 0], cmap="viridis", **_DOTS
+        )
         figure.colorbar(dots, label=figures.with_unit(header.targets[0], header.target_units[0]))
     else:
         figures.add_legend(figure, _draw_groups(panel, header, rows, points, request.by or "class"))
@@ -91,9 +93,10 @@ def _draw_groups(
     keys: dict[str, Artist] = {}
     groups = list(grouped([group_column(header, rows, by)]))
     for place, ((value,), index) in enumerate(groups):
-        look = {"color": figures.colour(place), "marker": figures.marker(place)}
+        look: dict[str, Any] = {"color": figures.colour(place), "marker": figures.marker(place)}
         # The smaller a group, the nearer the front, so that rest hides no gesture.
-        panel.scatter(*points[index].T, zorder=2 - len(index) / len(points), **look, **_DOTS)
+        x, y = points[index].T
+        panel.scatter(x, y, zorder=2 - len(index) / len(points), **look, **_DOTS)
         name = group_title(header, by, value) if by == "class" else f"{by} {value}"
         keys[str(name)] = Line2D([], [], linestyle="", markersize=5, **look)
     return keys

@@ -115,11 +115,12 @@ def add_legend(figure: Figure, entries: dict[str, Artist]) -> None:
         text.set_text(name)  # only now, since matplotlib leaves out names that start with _
 
 
-def name_ticks(axis: Any, names: Sequence[object], most: int = 40) -> None:
+def name_ticks(axis: Any, names: Sequence[object], most: int = 32) -> None:
     """Names at 0, 1, 2…, thinned to `most`, and slanted along the x axis if they would collide."""
     every = math.ceil(len(names) / most) or 1
     labels = [shown(name) for name in names[::every]]
     room = 9 * axis.axes.get_position().width * axis.figure.get_figwidth()
-    crowded = axis.axis_name == "x" and len(labels) * max(map(len, labels), default=0) > room
+    longest = max(map(len, labels), default=0)
+    crowded = axis.axis_name == "x" and longest > 2 and len(labels) * longest > room
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(range(0, len(names), every), labels, **slant)

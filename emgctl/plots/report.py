@@ -38,7 +38,7 @@ def report_page(
         _element("title", f"Evaluation of {titles}"),
         f"<style>\n{(files(__package__) / 'report.css').read_text('utf-8')}</style>",
         "</head>\n<body>\n<h1>Evaluation</h1>",
-        _element("p", f"{titles}, scored by emgctl {__version__}", "aside"),
+        _element("p", f"Scored by emgctl {__version__}: {titles}", "aside"),
         *(_element("p", text, "warning") for result in results for text in result.warnings),
         "<h2>Scores</h2>",
         *map(_table, asked_for + [table for table in usual if table not in asked_for]),

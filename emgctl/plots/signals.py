@@ -1,6 +1,7 @@
 """Views of a recording, or of the signal under its windows."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -129,7 +130,7 @@ def _draw_labels(strip: Axes, below: Axes, timeline: Timeline, titles: dict[int,
     starts, times, durations = timeline.stretches(label)
     for place, class_id in enumerate(titles):
         bars = np.column_stack((times, durations))[label[starts] == class_id].tolist()
-        paint = {"color": figures.colour(place), "linewidth": 0}
+        paint: dict[str, Any] = {"color": figures.colour(place), "linewidth": 0}
         strip.broken_barh(bars, (place - 0.35, 0.7), **paint)
         below.broken_barh(bars, (0, 1), transform=below.get_xaxis_transform(), alpha=0.12, **paint)
     figures.name_ticks(strip.yaxis, list(titles.values()), most=24)

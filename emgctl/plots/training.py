@@ -36,7 +36,8 @@ def curves(request: Request) -> Figure:
     for name, panels in zip(names, columns, strict=True):
         for place, phases in enumerate(models.values()):
             _draw_phase(panels, phases.get(name, []), figures.colour(place))
-        _label_phase(panels, name)
+        is_r2 = request.first.header.is_regression or name.startswith("pretraining")
+        _label_phase(panels, name, "R²" if is_r2 else "Accuracy")
     figure.align_ylabels()
     figures.add_legend(figure, _keys(list(models)))
     return figure
@@ -72,13 +73,13 @@ def _draw_phase(panels: Sequence[Axes], curve: Curve, colour: str) -> None:
         panel.plot(epoch, _column(curve, name), "o-", color=colour, markersize=2.5)
 
 
-def _label_phase(panels: Sequence[Axes], name: str) -> None:
+def _label_phase(panels: Sequence[Axes], name: str, score: str) -> None:
     low, high = panels[0].dataLim.intervaly
     if low > 0 and high > _WIDE_RANGE * low:
         panels[0].set_yscale("log")
         panels[0].yaxis.set_major_formatter("{x:g}")  # the usual one writes formulas
         panels[0].yaxis.set_minor_formatter("")
-    for panel, quantity in zip(panels, ("Loss", "Accuracy or R²"), strict=False):
+    for panel, quantity in zip(panels, ("Loss", score), strict=False):
         panel.set_ylabel(quantity)
         panel.grid()
     panels[0].set_title(figures.shown(name))

@@ -57,6 +57,11 @@ def test_many_inputs_stand_side_by_side_within_100_columns_and_end_in_their_mean
     assert any(line.startswith("f1:fist") and "±" in line for line in lines)
 
 
+def test_raw_and_filtered_decisions_get_no_mean(scored):
+    table = scored("emgctl filter fold-00.npz --method vote | emgctl evaluate fold-00.npz -").stdout
+    assert table.split()[:5] == ["metric", "fold-00", "standard", "input", "n"]
+
+
 def test_chosen_metrics_make_a_papers_table(scored):
     table = scored("emgctl evaluate fold-0[01].npz --metric accuracy,n").stdout
     assert [line.split() for line in table.splitlines()] == [
@@ -120,6 +125,8 @@ def test_a_live_stream_scores_as_its_file_and_ctrl_c_keeps_what_came(scored):
         ("--by window", "subject, session"),
         ("--metric acuracy --report page.html", "Did you mean 'accuracy'"),
         ("--json --csv", "not both"),
+        ("--report fold-01.npz", ".html"),
+        ("-o ./fold-00.npz", "is an input"),
         ("- -", "only once"),
     ],
 )

@@ -95,6 +95,13 @@ def test_lag_finds_the_delay_whatever_the_gain_and_offset(movement, delay):
     assert scores["lag_ms"] == pytest.approx(1000 * STEP * delay)
 
 
+def test_noise_on_a_broad_peak_does_not_pull_the_lag_towards_zero():
+    wave = np.sin(np.arange(100_120) / 900)
+    noisy = wave[:-120] + np.random.default_rng(0).normal(0, 0.1, 100_000)
+    scores = scores_of(target=wave[120:], prediction=noisy, rate=1000)
+    assert scores["lag_ms"] == pytest.approx(120, abs=5)
+
+
 def test_lag_pairs_no_rows_across_recordings_gaps_or_missing_targets():
     steps = np.concatenate([np.arange(start, start + 14) for start in range(10, 900, 30)])
     target, prediction = MOVEMENTS["noise"](steps), MOVEMENTS["noise"](steps - 3)
@@ -107,5 +114,5 @@ def test_lag_pairs_no_rows_across_recordings_gaps_or_missing_targets():
 
 def test_lag_is_undefined_for_a_frozen_output_a_still_target_or_one_beyond_reach():
     wave = np.sin(np.arange(1000) / 100)
-    for target, prediction in ((wave, 0 * wave), (0 * wave, wave), (wave[80:], wave[:-80])):
+    for target, prediction in ((wave, 0 * wave + 0.1), (0 * wave, wave), (wave[80:], wave[:-80])):
         assert scores_of(target=target, prediction=prediction, rate=1 / STEP)["lag_ms"] is None
