@@ -84,4 +84,5 @@ def _opened(paths: Sequence[Path | None]) -> tuple[Sequence[Source], list[str]]:
         return [open_source(paths[0], "predictions")], [title_of(paths[0])]
     inputs = read_inputs([path for path in paths if path], "predictions")
     require_alike(inputs)
-    return inputs, short_titles(inputs)
+    titles = [title_of(path) for path in paths]
+    return inputs, titles if len(set(titles)) == len(titles) else short_titles(inputs)

@@ -16,7 +16,7 @@ from emgctl.simulation.scene import BACKGROUND, View, captions
 
 _PANEL = (280, 440)
 _FRONT, _ABOVE = (280, 256), (280, 176)
-_RESOLUTION = 0.5  # degrees; a hand that moves less is not drawn anew
+_RESOLUTION = 1.0  # degrees; a hand that moves less is not drawn anew
 
 
 class HandTrack:
