@@ -47,12 +47,13 @@ def process_weights(points: Array, noise: float) -> tuple[Array, Array]:
     """
     centred = points - points[:, -1:]
     products = centred @ centred.transpose(0, 2, 1)
-    norms = np.diagonal(products, axis1=1, axis2=2)
-    reach = np.sqrt(3 * np.maximum(norms[:, :, None] + norms[:, None, :] - 2 * products, 0))
+    products -= products.diagonal(0, 1, 2)[:, None] / 2
+    reach = np.sqrt(-3 * np.minimum(products + products.transpose(0, 2, 1), 0))
     kernel = (1 + reach) * np.exp(-reach)
     count, similarity = points.shape[1] - 1, kernel[:, :-1, -1:]
-    weights = np.linalg.solve(kernel[:, :-1, :-1] + noise * np.eye(count), similarity)[:, :, 0]
-    variance = (1 - (weights * similarity[:, :, 0]).sum(axis=1)).clip(0, 1)
+    kernel.reshape(len(points), -1)[:, :: count + 2] += noise  # the diagonals
+    weights = np.linalg.solve(kernel[:, :-1, :-1], similarity)[:, :, 0]
+    variance = np.maximum(1 - np.vecdot(weights, similarity[:, :, 0]), 0)
     return weights + (1 - weights.sum(axis=1, keepdims=True)) / count, variance
 
 
@@ -77,7 +78,7 @@ class _Fusion:
         weights, variance = process_weights(points, settings.noise)
         variance[: self._to_pass] = 0
         self._to_pass = max(self._to_pass - len(prediction), 0)
-        variance = np.repeat(variance[:, None], prediction.shape[1], axis=1)
+        variance = variance[:, None].repeat(prediction.shape[1], axis=1)
         gain = settings.prior / (variance + settings.prior)
         fused = self._recur(gain * prediction, (1 - gain[:, :1]) * weights)
         return {"prediction": fused, "gain": gain, "variance": variance}

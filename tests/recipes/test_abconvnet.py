@@ -1,0 +1,19 @@
+import pytest
+
+from emgctl.artefacts.io import read
+
+
+def test_quick_run_prints_table_one_with_the_sticky_rows(shell):
+    result = shell("emgctl recipe abconvnet | bash", QUICK="1", OUT="my results")
+    rows = {line.split()[0]: line.split()[1:] for line in result.stdout.splitlines()[2:]}
+    assert " ".join(rows) == "raw average bayes bayes-calibrated sticky sticky-calibrated"
+
+    folder = shell.folder / "my results" / "quick"
+    for name, (accuracy, jitter, *_) in rows.items():
+        decisions = read(folder / f"{name}.h5")
+        right = decisions["prediction"] == decisions["label"]
+        assert float(accuracy) == pytest.approx(100 * right.mean(), abs=0.01)
+        assert float(jitter) <= float(rows["raw"][1])
+        assert not decisions["seen"].any()
+    note = read(folder / "sticky.0.h5").header.details["filter"]
+    assert note == {"method": "bayes", "transitions": "sticky", "alpha": 5}
