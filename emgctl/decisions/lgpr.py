@@ -47,8 +47,8 @@ def process_weights(points: Array, noise: float) -> tuple[Array, Array]:
     """
     centred = points - points[:, -1:]
     products = centred @ centred.transpose(0, 2, 1)
-    products -= products.diagonal(0, 1, 2)[:, None] / 2
-    reach = np.sqrt(-3 * np.minimum(products + products.transpose(0, 2, 1), 0))
+    halves = products.diagonal(0, 1, 2)[:, None] - products  # |a|² − a·b
+    reach = np.sqrt(3 * np.maximum(halves + halves.transpose(0, 2, 1), 0))
     kernel = (1 + reach) * np.exp(-reach)
     count, similarity = points.shape[1] - 1, kernel[:, :-1, -1:]
     kernel.reshape(len(points), -1)[:, :: count + 2] += noise  # the diagonals
