@@ -11,9 +11,10 @@ from emgctl.features import (
     regularity,
     spatial,
     spectrum,
+    waveform,
     wavelets,
 )
-from emgctl.features.feature import Feature, each_pair, each_rank, upper_triangle
+from emgctl.features.feature import Feature, each_ordered_pair, each_pair, each_rank, upper_triangle
 
 NOTATION = """\
 x is one channel of a window of N samples, d its first difference and e its second.
@@ -105,6 +106,17 @@ FEATURES: dict[str, Feature] = {
     ),
     "fuzzyen": _Copying(
         regularity.fuzzyen, "fuzzy entropy of the standardised window", regularity.Patterns
+    ),
+    "shape": Feature(
+        waveform.shape,
+        "asymmetry, flatness and ln rms of the slope and curvature at each scale",
+        waveform.Scales,
+    ),
+    "lagcov": _Copying(
+        waveform.lagcov,
+        "matrix logarithm of the covariance of delayed channels, averaged by lag",
+        waveform.Lags,
+        columns=each_ordered_pair,
     ),
     "logcov": _Copying(
         spatial.logcov,

@@ -1,6 +1,6 @@
 """From what the user typed, such as `htd,ar:order=6`, to features with their settings."""
 
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from emgctl.errors import UsageError, unknown_name
@@ -52,7 +52,7 @@ def _choice(name: str, given: dict[str, Any]) -> Choice:
         raise UsageError(f"{nearest}\n'emgctl features --list' shows them all.")
     if given and not _settings_of(name):
         raise UsageError(f"the feature {name} has no settings")
-    return Choice(name, vars(bind(FEATURES[name].settings, name, given)))
+    return Choice(name, asdict(bind(FEATURES[name].settings, name, given)))
 
 
 def _members(group: str, given: dict[str, str]) -> list[Choice]:

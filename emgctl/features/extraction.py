@@ -49,10 +49,7 @@ class FeatureSet:
         if len(rows) == 0:
             return rows
         for copies, jobs in self._jobs.items():
-            new_samples = max(windows.length, self._step) if copies else self._step
-            # However small the cache, overlap is saved only by summing many windows together.
-            least = 1 if copies else 4 * windows.length // self._step + 1
-            most = max(least, _BATCH_VALUES // (new_samples * windows.channels))
+            most = self._batch_size(windows, copies)
             work = batches(windows, self._step, self._rate, most)
             if len(windows) > most and thread_count() > 1:
                 _on_threads(partial(_fill, rows, jobs), work)
@@ -62,6 +59,14 @@ class FeatureSet:
         if not np.isfinite(rows).all():
             raise _out_of_range(self.names[np.argwhere(~np.isfinite(rows))[0, 1]])
         return rows
+
+    def _batch_size(self, windows: Windows, copies: bool) -> int:
+        if copies:
+            values = max(windows.length, self._step) * windows.channels + len(self.names)
+            return max(1, _BATCH_VALUES // values)
+        # However small the cache, overlap is saved only by summing many windows together.
+        least = 4 * windows.length // self._step + 1
+        return max(least, _BATCH_VALUES // (self._step * windows.channels))
 
     def _column_names(self, label: str, choice: Choice, channels: Sequence[str]) -> list[str]:
         probe = Batch(np.zeros((2, 2), np.float32), 1, 2, 1, self._rate)

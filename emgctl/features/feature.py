@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations, combinations_with_replacement, product
 
 from emgctl.arrays import Array
 
@@ -13,6 +13,10 @@ def each_channel(channels: Sequence[str]) -> list[str]:
 
 def each_pair(channels: Sequence[str]) -> list[str]:
     return [f"_{first}_{second}" for first, second in combinations(channels, 2)]
+
+
+def each_ordered_pair(channels: Sequence[str]) -> list[str]:
+    return [f"_{first}_{second}" for first, second in product(channels, repeat=2)]
 
 
 def upper_triangle(channels: Sequence[str]) -> list[str]:

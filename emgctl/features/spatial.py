@@ -1,7 +1,6 @@
 """How the channels vary together."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -9,7 +8,8 @@ from emgctl.arrays import Array
 from emgctl.features.amplitude import dasdv, mean, rms, second_wl, wl
 from emgctl.features.batch import Batch, centred
 from emgctl.features.distribution import standardised
-from emgctl.features.finite import SILENCE, log_level
+from emgctl.features.finite import log_level
+from emgctl.features.matrices import logarithm, products, shrunk, triangle, upper
 from emgctl.features.spectrum import Bands, band_weights, centred_spectrum
 from emgctl.specs import require
 
@@ -35,9 +35,9 @@ class CrossBands(Bands, Shrinkage):
 
 def logcov(batch: Batch, shrinkage: float) -> Array:
     # Only the covariance is shrunk: a target that grew with an offset would drown the signal.
-    covariance = _shrunk(_products(centred(batch)) / batch.length, shrinkage)
+    covariance = shrunk(products(centred(batch)) / batch.length, shrinkage)
     offset = mean(batch)
-    return _upper_logarithm(covariance + offset[:, :, None] * offset[:, None, :])
+    return upper(logarithm(covariance + offset[:, :, None] * offset[:, None, :]))
 
 
 def crossbands(batch: Batch, bands: int, shrinkage: float) -> Array:
@@ -45,15 +45,15 @@ def crossbands(batch: Batch, bands: int, shrinkage: float) -> Array:
     for weights in band_weights(batch.length, batch.rate, bands).T:
         bins = np.flatnonzero(weights)
         band = spectrum[..., bins[0] : bins[-1] + 1] * np.sqrt(weights[bins])
-        matrices.append(_products(band.view(np.float32)))  # the real part of X·Xᴴ
-    return _upper_logarithm(_shrunk(np.stack(matrices, axis=1), shrinkage))
+        matrices.append(products(band.view(np.float32)))  # the real part of X·Xᴴ
+    return upper(logarithm(shrunk(np.stack(matrices, axis=1), shrinkage)))
 
 
 def sfa(batch: Batch) -> Array:
     windows = standardised(batch).astype(np.float64)
-    spread, axes = np.linalg.eigh(_products(windows) / batch.length)
+    spread, axes = np.linalg.eigh(products(windows) / batch.length)
     whitening = axes / np.sqrt(spread + _SLOWNESS_RIDGE)[:, None, :]
-    change = _products(np.diff(windows)) / max(1, batch.length - 1)
+    change = products(np.diff(windows)) / max(1, batch.length - 1)
     return np.linalg.eigvalsh(whitening.mT @ change @ whitening)
 
 
@@ -73,25 +73,3 @@ def _phasor(level: Array, change: Array) -> Array:
     distances = log_level(np.abs(points[..., first] - points[..., second]))
     distances[:, 1] = distances[:, 0] - distances[:, 1]
     return distances
-
-
-@lru_cache(maxsize=8)
-def triangle(channels: int, offset: int) -> tuple[Array, ...]:
-    return np.triu_indices(channels, offset)
-
-
-def _products(rows: Array) -> Array:
-    return (rows @ rows.mT).astype(np.float64, copy=False)
-
-
-def _shrunk(matrices: Array, shrinkage: float) -> Array:
-    size = matrices.shape[-1]
-    level = matrices.trace(axis1=-2, axis2=-1)[..., None, None] / size
-    return (1 - shrinkage) * matrices + shrinkage * level * np.eye(size)
-
-
-def _upper_logarithm(matrices: Array) -> Array:
-    values, vectors = np.linalg.eigh(matrices)
-    floor = np.maximum(values[..., -1:] * 1e-14, SILENCE**2)  # below it is rounding error
-    logarithm = (vectors * np.log(np.maximum(values, floor))[..., None, :]) @ vectors.mT
-    return logarithm[..., *triangle(matrices.shape[-1], 0)]

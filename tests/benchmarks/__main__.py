@@ -6,12 +6,14 @@ import tempfile
 from pathlib import Path
 
 import emgctl
-from tests.benchmarks import against_libemg, live, scale, startup
+from tests.benchmarks import against_libemg, fetching, filtering, live, scale, startup
 from tests.benchmarks.bench import Bench
 
 SECTIONS = {
     "features": against_libemg.features,
     "uci": against_libemg.uci,
+    "fetch": fetching.fetch,
+    "filtering": filtering.filtering,
     "startup": startup.startup,
     "decoder": live.decoder,
     "delay": live.delay,

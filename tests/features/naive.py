@@ -124,6 +124,28 @@ def spectral_entropy(x):
     return stats.entropy(power, base=len(power))
 
 
+def shape(x):
+    parts = []
+    for scale in (1, 2, 4, 8, 16):
+        haar = np.repeat([1, -1], scale)
+        slope = np.convolve(x, haar, "valid")
+        for v in slope, slope[scale:] - slope[:-scale]:
+            size = root_mean_square(v)
+            parts += [np.sum(v * abs(v)) / energy(v), np.abs(v).mean() / size, np.log(size)]
+    return parts
+
+
+def lagged_covariance(window, lags=8):
+    centred, channels = window - window.mean(axis=0), window.shape[1]
+    delayed = np.hstack([centred[lag : len(window) - lags + 1 + lag] for lag in range(lags)])
+    logarithm = linalg.funm(shrunk(delayed.T @ delayed / len(delayed), 1e-4), np.log).real
+
+    def block(row, column):
+        return logarithm[row * channels :, column * channels :][:channels, :channels]
+
+    return [np.mean([block(k, k + lag) for k in range(lags - lag)], axis=0) for lag in range(lags)]
+
+
 def halves(x):
     half = round(len(x) / 2)
     return np.abs(x[half : 2 * half]).mean() - np.abs(x[:half]).mean()
@@ -174,6 +196,7 @@ OF_A_CHANNEL = {
     "fstd": lambda x: np.abs(centred_spectrum(x)).std(),
     "fent": spectral_entropy,
     "logbands": lambda x: np.log(2 * (band_shares(len(x) // 2, 6) @ abs(centred_spectrum(x)) ** 2)),
+    "shape": shape,
     "sampen": lambda x: pattern_entropy(x, lambda gap: gap <= 0.3 * x.std(ddof=1), centre=False),
     "fuzzyen": lambda x: pattern_entropy(x / x.std(), lambda g: np.exp(-(g**2) / 0.3), centre=True),
 }
@@ -182,6 +205,7 @@ OF_A_WINDOW = {
     "cc": lambda window: [cepstrum(x) for x in window.T],
     "logcov": log_covariance,
     "crossbands": band_cross_spectra,
+    "lagcov": lagged_covariance,
     "sfa": slowness,
     "rmsphasor": lambda window: phasor(window, root_mean_square),
     "wlphasor": lambda window: phasor(window, length),

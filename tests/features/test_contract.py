@@ -14,7 +14,7 @@ from tests.features.examples import extract, noise, settled
 every_feature = pytest.mark.parametrize("spec", [settled(name) for name in FEATURES])
 ALL = ",".join(map(settled, FEATURES))
 UNIT_FREE = "zc,ssc,skew,kurt,mob,comp,ar,cc,mdf,mnf,fent,went,sampen,fuzzyen,sfa"
-OFFSET_FREE = "wl,logwl,ssc,var,skew,kurt,ls,fent,fmean,logbands,crossbands,sfa,sampen"
+OFFSET_FREE = "wl,logwl,ssc,var,skew,kurt,ls,fent,fmean,logbands,crossbands,sfa,sampen,shape,lagcov"
 
 
 @every_feature
