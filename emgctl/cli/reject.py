@@ -80,8 +80,7 @@ def run(
     policy = Policy.load(load) if load else Policy(_thresholds(names, threshold))
     check_output(output, binary=False)
     if save is not None:
-        require(not is_standard(save) and save != output, "--save needs a file of its own")
-        check_output(save, binary=False)
+        _check_save(save, source, calibrate, output)
 
     predictions = open_source(source, "predictions")
     if calibrate is not None:
@@ -124,6 +123,15 @@ def _thresholds(names: list[str], lists: list[str] | None) -> dict[str, float]:
         f"--threshold has {len(values)} values for {', '.join(names)}: give one, or one for each",
     )
     return dict(zip(names, values * (len(names) // len(values)), strict=True))
+
+
+def _check_save(save: Path, *others: Path | None) -> None:
+    taken = {path.resolve() for path in others if path is not None}
+    require(
+        not is_standard(save) and save.resolve() not in taken,
+        "--save needs a file of its own, such as thresholds.json",
+    )
+    check_output(save, binary=False)
 
 
 def _check_targets(error: float | None, coverage: float | None, *, calibrated: bool) -> None:

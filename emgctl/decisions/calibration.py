@@ -25,13 +25,16 @@ log = logging.getLogger(__name__)
 def check_validation(validation: Artefact, source: Header) -> None:
     """Refuse predictions of other things than the input's, and warn of what would mislead."""
     theirs, name = validation.header, validation.name
-    if _subject_matter(theirs) != _subject_matter(source):
+    # Bare decisions list only the classes that occur, which may differ from file to file.
+    bare = not (theirs.is_regression or source.is_regression or "probability" in validation)
+    if not bare and _subject_matter(theirs) != _subject_matter(source):
         raise DataError(
             f"{name} predicts {_subject_matter(theirs)}, but the input "
             f"{_subject_matter(source)}: calibrate on predictions of the same model"
         )
-    if theirs.details.get("filter") != source.details.get("filter"):
-        log.warning("%s and the input were not filtered alike: the calibration may not fit", name)
+    for aspect, value in _preparation(theirs).items():
+        if value != _preparation(source)[aspect]:
+            log.warning("%s and the input differ in %s: the calibration may not fit", name, aspect)
     if "seen" in validation and validation["seen"].any():
         log.warning(
             "the model or its filter was fitted on %.0f%% of %s, if only to stop training early: "
@@ -51,10 +54,8 @@ def calibrate_filter(
     default = choose_method(source, name, fixed)
     check_validation(validation, source)
     header = validation.header
-    if not (header.folds or source.folds):
+    if not (header.folds or source.folds) and header.classes == source.classes:
         header = replace(header, constants=source.constants | header.constants)
-    if header.interval and source.interval and abs(header.interval / source.interval - 1) > 0.01:
-        log.warning("%s and the input differ in step: the calibration may not fit", validation.name)
     candidates = [default, *_variants(default, fixed)]
     cost = _target_cost if header.is_regression else _class_cost
     costs = []
@@ -72,6 +73,14 @@ def _subject_matter(header: Header) -> str:
     if header.is_regression:
         return f"{len(header.targets)} continuous target{'s' * (len(header.targets) > 1)}"
     return f"{len(header.classes)} classes"
+
+
+def _preparation(header: Header) -> dict[str, Any]:
+    return {
+        "model": header.details.get("model", {}).get("name"),
+        "filter": header.details.get("filter"),
+        "step": f"{header.interval or 0:.2g}",
+    }
 
 
 def _variants(method: Method, fixed: Mapping[str, Any]) -> Iterator[Method]:

@@ -6,7 +6,7 @@ import pytest
 
 from emgctl.artefacts.io import read
 from emgctl.artefacts.stream import StreamWriter
-from emgctl.decisions.calibration import calibrate_filter
+from emgctl.decisions.calibration import calibrate_filter, check_validation
 from emgctl.decisions.filtering import METHODS, Filter, make_filter
 from emgctl.errors import DataError, UsageError
 from tests.decisions.examples import COUNTS, angles, fed, filtered, gestures, save_gestures
@@ -91,6 +91,14 @@ def test_calibration_improves_on_a_default_that_is_wrong_for_the_data(tmp_path, 
 
     chosen = calibrate_filter(validation, header, name, {})
     assert error(Filter(header, chosen)) < 0.7 * error(make_filter(header, name))
+
+
+def test_validation_that_was_prepared_differently_is_warned_of(files, caplog):
+    validation = read(files / "val.npz")
+    check_validation(validation, validation.header)
+    assert not caplog.text
+    check_validation(validation, make_filter(validation.header, "vote").header)
+    assert "differ in filter" in caplog.text
 
 
 def test_calibration_keeps_the_settings_that_were_given(files):

@@ -59,6 +59,7 @@ def test_parts_of_one_file_may_calibrate_each_other_unless_they_overlap(shell, t
         ("--score entropy,maxprob --threshold 0.1,0.2,0.3", "one for each", 2),
         ("--threshold 50", "from 0 to 1", 2),
         ("--threshold 0.5 --target-error 0.1", "--calibrate", 2),
+        ("--calibrate val.npz --save ./val.npz", "file of its own", 2),
         ("--score vacuity --threshold 0.5", "ecnn-a", 1),
     ],
 )
