@@ -91,7 +91,7 @@ _emgctl() {
     features)
       flags='--set --context --max-correlation --like --list --output --threads --quiet --debug --help'
       case $option in
-        --set) words='htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen logcov crossbands sfa rmsphasor wlphasor isd mpk' ;;
+        --set) words='htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen shape lagcov logcov crossbands sfa rmsphasor wlphasor isd mpk' ;;
         --context) : ;;
         --max-correlation) : ;;
         --like) files=1 ;;
@@ -102,10 +102,10 @@ _emgctl() {
     train)
       flags='--model --val --target --set --context --grid --epochs --tune --unlabelled --checkpoint --curve --device --seed --output --threads --quiet --debug --help'
       case $option in
-        --model) words='auto lda qda logistic ridge svm knn rf extra-trees mlp cnn csae cae fcae cnn3d ecnn-a ecnn-b ecnn-c' ;;
+        --model) words='auto lda mda qda logistic ridge svm knn rf extra-trees mlp cnn csae cae fcae cnn3d ecnn-a ecnn-b ecnn-c' ;;
         --val) files=1 ;;
         --target) : ;;
-        --set) words='htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen logcov crossbands sfa rmsphasor wlphasor isd mpk' ;;
+        --set) words='htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen shape lagcov logcov crossbands sfa rmsphasor wlphasor isd mpk' ;;
         --context) : ;;
         --grid) : ;;
         --epochs) : ;;
@@ -123,7 +123,7 @@ _emgctl() {
       flags='--val --method --epochs --device --seed --output --threads --quiet --debug --help'
       case $option in
         --val) files=1 ;;
-        --method) words='closed-form gradient' ;;
+        --method) words='closed-form gradient recentre' ;;
         --epochs) : ;;
         --device) words='auto cpu cuda mps' ;;
         --seed) : ;;
@@ -193,10 +193,10 @@ _emgctl() {
       case $option in
         --by) words='subject session trial' ;;
         --folds) : ;;
-        --model) words='auto lda qda logistic ridge svm knn rf extra-trees mlp cnn csae cae fcae cnn3d ecnn-a ecnn-b ecnn-c' ;;
+        --model) words='auto lda mda qda logistic ridge svm knn rf extra-trees mlp cnn csae cae fcae cnn3d ecnn-a ecnn-b ecnn-c' ;;
         --val) files=1 ;;
         --target) : ;;
-        --set) words='htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen logcov crossbands sfa rmsphasor wlphasor isd mpk' ;;
+        --set) words='htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen shape lagcov logcov crossbands sfa rmsphasor wlphasor isd mpk' ;;
         --context) : ;;
         --grid) : ;;
         --epochs) : ;;
@@ -306,7 +306,7 @@ _emgctl() {
       flags='--threads --quiet --debug --help'
       case $option in
         --threads) : ;;
-        *) words='abconvnet csae ecnn lgpr makefile slurm snakemake' ;;
+        *) words='abconvnet csae demo ecnn lgpr makefile slurm snakemake' ;;
       esac ;;
   esac
 

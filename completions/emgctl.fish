@@ -95,7 +95,7 @@ complete -c emgctl -n '__emgctl_is segment' -l trim-rest -d 'Balance rest'
 complete -c emgctl -n '__emgctl_is segment' -l output -s o -r -F -d 'Write here, not to stdout'
 
 complete -c emgctl -n '__emgctl_is features' -F
-complete -c emgctl -n '__emgctl_is features' -l set -x -a '(__emgctl_list htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen logcov crossbands sfa rmsphasor wlphasor isd mpk)' -d 'Features and groups, separated by commas'
+complete -c emgctl -n '__emgctl_is features' -l set -x -a '(__emgctl_list htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen shape lagcov logcov crossbands sfa rmsphasor wlphasor isd mpk)' -d 'Features and groups, separated by commas'
 complete -c emgctl -n '__emgctl_is features' -l context -x -d 'Add a running average of every feature for each of these time constants'
 complete -c emgctl -n '__emgctl_is features' -l max-correlation -x -d 'Drop each column whose Spearman correlation with an earlier one exceeds this'
 complete -c emgctl -n '__emgctl_is features' -l like -r -F -d 'Compute exactly the features of this features file or model'
@@ -103,10 +103,10 @@ complete -c emgctl -n '__emgctl_is features' -l list -d 'List the features and g
 complete -c emgctl -n '__emgctl_is features' -l output -s o -r -F -d 'Write here, not to stdout'
 
 complete -c emgctl -n '__emgctl_is train' -F
-complete -c emgctl -n '__emgctl_is train' -l model -x -a 'auto lda qda logistic ridge svm knn rf extra-trees mlp cnn csae cae fcae cnn3d ecnn-a ecnn-b ecnn-c' -d 'One of auto, lda, qda, logistic, ridge, svm, knn, rf, extra-trees, mlp, cnn, csae, cae, fcae, cnn3d, ecnn-a, ecnn-b, ecnn-c'
+complete -c emgctl -n '__emgctl_is train' -l model -x -a 'auto lda mda qda logistic ridge svm knn rf extra-trees mlp cnn csae cae fcae cnn3d ecnn-a ecnn-b ecnn-c' -d 'One of auto, lda, mda, qda, logistic, ridge, svm, knn, rf, extra-trees, mlp, cnn, csae, cae, fcae, cnn3d, ecnn-a, ecnn-b, ecnn-c'
 complete -c emgctl -n '__emgctl_is train' -l val -r -F -d 'Validation data'
 complete -c emgctl -n '__emgctl_is train' -l target -x -d 'Regress these targets instead of classifying'
-complete -c emgctl -n '__emgctl_is train' -l set -x -a '(__emgctl_list htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen logcov crossbands sfa rmsphasor wlphasor isd mpk)' -d 'The features to compute from windows, if not those chosen for their shape'
+complete -c emgctl -n '__emgctl_is train' -l set -x -a '(__emgctl_list htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen shape lagcov logcov crossbands sfa rmsphasor wlphasor isd mpk)' -d 'The features to compute from windows, if not those chosen for their shape'
 complete -c emgctl -n '__emgctl_is train' -l context -x -d 'Add running averages of the features, with these time constants, as in 200ms,1s'
 complete -c emgctl -n '__emgctl_is train' -l grid -x -d 'How the electrodes lie, for the 3-D networks'
 complete -c emgctl -n '__emgctl_is train' -l epochs -x -d 'The most epochs in each phase'
@@ -120,7 +120,7 @@ complete -c emgctl -n '__emgctl_is train' -l output -s o -r -F -d 'Write here, n
 
 complete -c emgctl -n '__emgctl_is finetune' -F
 complete -c emgctl -n '__emgctl_is finetune' -l val -r -F -d 'Validation data'
-complete -c emgctl -n '__emgctl_is finetune' -l method -x -a 'closed-form gradient' -d 'How to adapt'
+complete -c emgctl -n '__emgctl_is finetune' -l method -x -a 'closed-form gradient recentre' -d 'How to adapt'
 complete -c emgctl -n '__emgctl_is finetune' -l epochs -x -d 'The most epochs in each phase'
 complete -c emgctl -n '__emgctl_is finetune' -l device -x -a 'auto cpu cuda mps' -d 'Where networks train'
 complete -c emgctl -n '__emgctl_is finetune' -l seed -x -d 'Seed of every random choice'
@@ -169,10 +169,10 @@ complete -c emgctl -n '__emgctl_is evaluate' -l output -s o -r -F -d 'Write here
 complete -c emgctl -n '__emgctl_is crossval' -F
 complete -c emgctl -n '__emgctl_is crossval' -l by -x -a 'subject session trial' -d 'What to leave out'
 complete -c emgctl -n '__emgctl_is crossval' -l folds -x -d 'Deal the groups out to N folds, instead of one each'
-complete -c emgctl -n '__emgctl_is crossval' -l model -x -a 'auto lda qda logistic ridge svm knn rf extra-trees mlp cnn csae cae fcae cnn3d ecnn-a ecnn-b ecnn-c' -d 'One of auto, lda, qda, logistic, ridge, svm, knn, rf, extra-trees, mlp, cnn, csae, cae, fcae, cnn3d, ecnn-a, ecnn-b, ecnn-c'
+complete -c emgctl -n '__emgctl_is crossval' -l model -x -a 'auto lda mda qda logistic ridge svm knn rf extra-trees mlp cnn csae cae fcae cnn3d ecnn-a ecnn-b ecnn-c' -d 'One of auto, lda, mda, qda, logistic, ridge, svm, knn, rf, extra-trees, mlp, cnn, csae, cae, fcae, cnn3d, ecnn-a, ecnn-b, ecnn-c'
 complete -c emgctl -n '__emgctl_is crossval' -l val -r -F -d 'Validation data'
 complete -c emgctl -n '__emgctl_is crossval' -l target -x -d 'Regress these targets instead of classifying'
-complete -c emgctl -n '__emgctl_is crossval' -l set -x -a '(__emgctl_list htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen logcov crossbands sfa rmsphasor wlphasor isd mpk)' -d 'The features to compute from windows, if not those chosen for their shape'
+complete -c emgctl -n '__emgctl_is crossval' -l set -x -a '(__emgctl_list htd tdar ls4 ls9 tdpsd hjorth itd comb tstd mswt mav iav rms ssi mean max wl mavfd dasdv msr tm mavslp logd ld logmav logrms logwl mfl mlk zc ssc wamp var skew kurt ls act mob comp mdiff mzp pap cor m0 m2 m4 sparsi irf wlf ar cc mdf mnf mnp sm dftr fdc fmean fstd fent logbands weng wv wwl went sampen fuzzyen shape lagcov logcov crossbands sfa rmsphasor wlphasor isd mpk)' -d 'The features to compute from windows, if not those chosen for their shape'
 complete -c emgctl -n '__emgctl_is crossval' -l context -x -d 'Add running averages of the features, with these time constants, as in 200ms,1s'
 complete -c emgctl -n '__emgctl_is crossval' -l grid -x -d 'How the electrodes lie, for the 3-D networks'
 complete -c emgctl -n '__emgctl_is crossval' -l epochs -x -d 'The most epochs in each phase'
@@ -253,4 +253,4 @@ complete -c emgctl -n '__emgctl_is export' -l format -x -a 'csv npz mat onnx' -d
 complete -c emgctl -n '__emgctl_is export' -l windows -d 'Of windows, also write out each ones samples'
 complete -c emgctl -n '__emgctl_is export' -l output -s o -r -F -d 'Write here, in the format of its suffix'
 
-complete -c emgctl -n '__emgctl_is recipe' -a 'abconvnet csae ecnn lgpr makefile slurm snakemake'
+complete -c emgctl -n '__emgctl_is recipe' -a 'abconvnet csae demo ecnn lgpr makefile slurm snakemake'

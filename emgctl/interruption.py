@@ -1,5 +1,6 @@
 """Ctrl-C, SIGTERM and a hang-up, which end a live run without losing what it has received."""
 
+import math
 import os
 import signal
 import sys
@@ -13,6 +14,7 @@ from typing import Any
 
 # `timeout` and schedulers signal a process and then its group, and people press Ctrl-C twice.
 _ECHO_SECONDS = 1.0
+_SAVING_SECONDS = 10.0
 
 
 class Interrupted(KeyboardInterrupt):
@@ -23,8 +25,8 @@ class Interrupted(KeyboardInterrupt):
 
 @dataclass
 class _State:
-    received_at: float = -_ECHO_SECONDS
-    postponing: bool = False
+    received_at: float = -math.inf
+    postpone_until: float = -math.inf
     postponed: Interrupted | None = None
 
 
@@ -43,12 +45,12 @@ def handle_interruptions() -> None:
 def until_interrupted() -> Iterator[None]:
     """Let an interruption end the block alone. The command finishes, then exits as interrupted.
 
-    So does one that comes after the block: Ctrl-C reaches every stage of a pipeline, and may be
+    So does one that comes soon after it: Ctrl-C reaches every stage of a pipeline, and may be
     just behind the end of input that it caused. A later, second one interrupts as usual.
     """
     try:
         yield
-        _state.postponing = True
+        _state.postpone_until = monotonic() + _SAVING_SECONDS
     except Interrupted as interruption:
         _state.postponed = interruption
 
@@ -56,13 +58,13 @@ def until_interrupted() -> Iterator[None]:
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Hold an interruption back until the block ends."""
-    earlier = _state.postponing, _state.postponed
-    _state.postponing = True
+    deadline, was_clear = _state.postpone_until, _state.postponed is None
+    _state.postpone_until = math.inf
     try:
         yield
     finally:
-        _state.postponing = earlier[0]
-    if earlier == (False, None):
+        _state.postpone_until = deadline
+    if was_clear:
         raise_if_postponed()
 
 
@@ -76,7 +78,7 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     if monotonic() - _state.received_at < _ECHO_SECONDS:
         return
     _state.received_at = monotonic()
-    if not _state.postponing or _state.postponed is not None:
+    if monotonic() > _state.postpone_until or _state.postponed is not None:
         raise Interrupted(number)
     _state.postponed = Interrupted(number)
 
@@ -86,5 +88,5 @@ def _interrupt_again(lost: Any) -> None:
     if not isinstance(lost.exc_value, Interrupted):
         sys.__unraisablehook__(lost)
         return
-    _state.received_at = -_ECHO_SECONDS
+    _state.received_at = -math.inf
     threading.Timer(0.01, os.kill, (os.getpid(), lost.exc_value.number)).start()

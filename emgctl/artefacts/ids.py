@@ -16,7 +16,11 @@ _RANGE = re.compile(r"([0-9]+)-([0-9]+)")
 
 def as_id(value: object) -> Id:
     """`01`, `1` and `1.0` as a float are all the number 1; anything else is a word."""
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e18:
+    if (
+        isinstance(value, float | np.floating)
+        and float(value).is_integer()
+        and abs(float(value)) < 1e18
+    ):
         return int(value)
     text = (value.decode() if isinstance(value, bytes) else str(value)).strip()
     return int(text) if _WHOLE_NUMBER.fullmatch(text) else text

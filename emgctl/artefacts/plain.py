@@ -66,8 +66,8 @@ def _recording(stored: dict[str, Stored], told: Columns, name: str) -> Artefact:
         *(starts, stops - starts, columns["subject"][starts], columns["session"][starts]),
         *(np.array(sources), np.zeros(len(starts)), np.full(len(starts), "")),
     )
-    samples = {key: columns[key] for key in ("label", "trial", "target") if key in columns}
-    arrays: dict[str, Stored] = {"signal": signal, **samples}
+    arrays: dict[str, Stored] = {"signal": signal}
+    arrays.update((key, columns[key]) for key in ("label", "trial", "target") if key in columns)
     arrays.update(zip(TABLE, table, strict=True))
     return Artefact(header, arrays, name)
 

@@ -1,6 +1,7 @@
 """The entry point: find the command, run it, and turn its end into an exit code."""
 
 import errno
+import gc
 import logging
 import os
 import signal
@@ -34,6 +35,7 @@ _SWITCHES = ("--quiet", "-q", "--debug", "--help", "-h", "--version")
 
 
 def main() -> NoReturn:
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     interruption.handle_interruptions()
     words, switches, threads = _split_common_options(sys.argv[1:])
     name = next((n for n in COMMANDS if n.split() == words[: len(n.split())]), "")
@@ -46,6 +48,7 @@ def main() -> NoReturn:
         interruption.raise_if_postponed()
     except (Exception, KeyboardInterrupt) as error:
         _fail(error, name, debug="--debug" in switches)
+    gc.freeze()  # spares a last collection over every imported module
     sys.exit(0)
 
 
@@ -104,8 +107,9 @@ def _fail(error: BaseException, name: str, *, debug: bool) -> NoReturn:
     if debug:
         traceback.print_exception(error)
     code = _report(error, name)
-    with suppress(OSError):
-        sys.stdout.flush()
+    if not isinstance(error, KeyboardInterrupt):  # which must not wait for a stuck reader
+        with suppress(OSError):
+            sys.stdout.flush()
     stamp_output(Stamp.FAILED)
     # Straight out: HDF5 can crash at exit over a file it failed to write, and a thread may be
     # blocked on a device.

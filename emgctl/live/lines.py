@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _MAX_LINE_BYTES = 1 << 16
 _AGREEING_LINES = 5  # more than a banner or a countdown has
+_BANNER_BYTES = 4096
 _MAX_OPENING_BYTES = 1 << 18
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -107,6 +108,7 @@ class TextSignal:
     def _read_opening(self) -> tuple[list[bytes], tuple[str, ...]]:
         opening: list[bytes] = []
         layouts: Counter[tuple[str, ...]] = Counter()
+        warned = False
         for batch in self._batches:
             opening += batch
             for line in batch:
@@ -114,6 +116,9 @@ class TextSignal:
                     layouts[sample.names] += 1
                     if layouts[sample.names] == _AGREEING_LINES:
                         return opening, sample.names
+            if self._received > _BANNER_BYTES and opening and not (layouts or warned):
+                log.warning("%s has given no numbers yet: is --baud right?", self._name)
+                warned = True
             if self._received > _MAX_OPENING_BYTES:
                 layouts.clear()
                 break

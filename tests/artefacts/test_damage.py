@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from emgctl.artefacts.io import collect, read, write
 from emgctl.errors import DataError
 from tests.artefacts import examples
-from tests.artefacts.fuzzing import JSON_VALUES, ODD_ARRAYS
+from tests.artefacts.fuzzing import JSON_VALUES, SPOILERS
 
 
 def read_through(path):
@@ -151,7 +151,7 @@ def test_no_edit_of_an_array_or_the_header_causes_another_error(kinds, tmp_path,
     arrays = dict(data.draw(st.sampled_from(kinds)))
     if data.draw(st.booleans()):
         name = data.draw(st.sampled_from(sorted(arrays)))
-        arrays[name] = data.draw(ODD_ARRAYS)(arrays[name])
+        arrays[name] = data.draw(st.sampled_from(SPOILERS))(arrays[name])
     else:
         fields = json.loads(arrays["header"].item())
         edited = data.draw(st.sampled_from([fields, fields, fields["front_end"]]))

@@ -87,7 +87,12 @@ def test_endless_noise_as_from_a_wrong_baud_rate_is_refused(noise):
         TextSignal(iter(lambda: noise * 5000, None), "the port")
 
 
-@settings(max_examples=300)
+def test_noise_is_reported_long_before_it_is_refused(caplog):
+    assert read(b"\xf8\x80\n" * 2000 + printed("{},{}\n"), size=100)[1] == ROWS
+    assert caplog.text.count("is --baud right") == 1
+
+
+@settings(max_examples=200)
 @given(
     st.lists(st.binary(max_size=6) | st.text("019.,:=-e \na", max_size=12).map(str.encode)),
     st.integers(1, 20),

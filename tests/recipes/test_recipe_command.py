@@ -13,7 +13,7 @@ def test_every_recipe_is_listed_with_its_summary_and_printed_as_it_is(shell):
 
 
 def test_an_unknown_recipe_gets_the_nearest_name(shell):
-    shell.fails("emgctl recipe snakefile", "Did you mean 'snakemake'", code=2)
+    shell.fails("emgctl recipe snakemak", "Did you mean 'snakemake'", code=2)
 
 
 def test_shell_scripts_pass_shellcheck(shell):

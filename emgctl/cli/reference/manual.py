@@ -15,8 +15,9 @@ Each command does one job, and they pipe into one another. Input is a file, or s
 absent or `-`, and is recognised by its content. Output goes to `-o FILE`, or to standard output,
 which carries the same bytes. A file is written whole or not at all. Messages go to standard error.
 
-A command that is given a live stream writes one, with each decision as soon as it is made. Ctrl-C
-ends a live pipeline, and what `-o` has received is kept.
+Given a live stream, `select`, `preprocess`, `predict`, `filter`, `reject` and `simulate` pass on
+each result as soon as it is made; the others read to its end. Ctrl-C ends a live pipeline, and what
+`-o` has received is kept.
 
 A duration carries its unit: 200ms, 0.2s or 400samples. A list takes commas and ranges: 1-4,7.
 Channels and columns count from 1, or go by name. The same inputs, seed and number of threads give
