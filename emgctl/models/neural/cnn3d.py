@@ -25,9 +25,11 @@ class Cnn3dSettings(AugmentedSettings):
     """Of the first convolution. Each later one has twice as many."""
     width: int = 256
     """Of the first dense layer. The second has half as many units."""
-    dropout: float = 0.2
+    dropout: float = 0.3
+    noise: float = 0.1
+    warp: float = 0.4
     learning_rate: float = 3e-3
-    epochs: int = 30
+    epochs: int = 20
     schedule: Literal["plateau", "one-cycle"] = "one-cycle"
     weight_decay: float = 0.05
 

@@ -22,11 +22,7 @@ def augmented_signal(net: Net, windows: Windows, settings: AugmentedSettings) ->
     def feed(rows: Array) -> Tensor:
         batch = net.encode(tensor_of(windows.take(rows), net.device))
         if settings.warp:
-            knots = settings.warp * torch.randn(*batch.shape[:2], _WARP_KNOTS, device=net.device)
-            gains = functional.interpolate(
-                knots.exp(), batch.shape[2], mode="linear", align_corners=True
-            )
-            batch = batch * gains
+            batch = _warped(batch, settings.warp)
         return batch + settings.noise * torch.randn_like(batch) if settings.noise else batch
 
     return feed
@@ -53,3 +49,9 @@ def random_crops(batch: Tensor, steps: int) -> Tensor:
     stretches = batch.unfold(2, steps, 1)
     starts = torch.randint(stretches.shape[2], (len(batch),))
     return stretches[torch.arange(len(batch)), :, starts]
+
+
+def _warped(batch: Tensor, spread: float) -> Tensor:
+    """Each channel times a gain of its own, which drifts through the window."""
+    knots = (spread * torch.randn(*batch.shape[:2], _WARP_KNOTS, device=batch.device)).exp()
+    return batch * functional.interpolate(knots, batch.shape[2], mode="linear", align_corners=True)
