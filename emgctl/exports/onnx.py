@@ -16,8 +16,19 @@ from emgctl.models.registry import MODELS
 
 _OPSET, _IR_VERSION = 17, 8  # what runtimes have read since 2022
 _ROWS = "rows"
-_METADATA = ("rate", "channels", "unit", "front_end", "feature_names", "classes", "class_names")
-_METADATA += ("targets", "target_units", "interval", "history")
+_METADATA = (
+    "rate",
+    "channels",
+    "unit",
+    "front_end",
+    "feature_names",
+    "classes",
+    "class_names",
+    "targets",
+    "target_units",
+    "interval",
+    "history",
+)
 
 
 def export_onnx(path: Path, artefact: Artefact, windows: bool) -> None:
@@ -27,7 +38,7 @@ def export_onnx(path: Path, artefact: Artefact, windows: bool) -> None:
     model = restore_model(artefact)
     gives = next(key for key in ("logits", "evidence", "prediction") if key in model.blank_decision)
     if hasattr(model.estimator, "linear"):
-        proto = _linear(onnx, *model.estimator.linear(), gives)
+        proto = _linear(onnx, gives, *model.estimator.linear())
     elif hasattr(model.estimator, "module"):
         proto = _network(onnx, model, gives)
     else:
@@ -51,7 +62,7 @@ def _exportable() -> list[str]:
     return [name for name, cls in classes.items() if {"linear", "module"} & set(dir(cls))]
 
 
-def _linear(onnx: Any, weights: Array, bias: Array, gives: str) -> Any:
+def _linear(onnx: Any, gives: str, weights: Array, bias: Array) -> Any:
     """In double precision: on unscaled features, large terms of the sum cancel."""
     make, types = onnx.helper, onnx.TensorProto
     nodes = [

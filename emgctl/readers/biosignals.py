@@ -120,7 +120,7 @@ def _check_c3d(member: Member) -> None:
         raise DataError("it is not a C3D file")
     processor = member.read(512 * block[0])[512 * block[0] - 509 :][:1]
     fields = np.frombuffer(block, ">u2" if processor == b"\x56" else "<u2").tolist()
-    points, analogs, first, last, data_block = *fields[1:5], fields[8]
+    _, points, analogs, first, last, _, _, _, data_block = fields[:9]
     if member.size < 512 * (data_block - 1) + (last - first + 1) * (4 * points + analogs) * 2:
         raise DataError("it is a truncated C3D file: copy it again")
 

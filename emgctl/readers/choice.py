@@ -18,6 +18,7 @@ from emgctl.readers.names import names_an_electrode, role_by_name, words
 from emgctl.readers.table import Column, Role, Table, listed
 
 NO_COLUMN = "none"
+_NEVER_EMG = (Role.TIME, Role.COUNTER, Role.LABEL)
 
 Roles = dict[Column, Role | None]
 """None for a column that is EMG unless others are named as such."""
@@ -56,6 +57,8 @@ def choose(table: Table, wanted: Wanted, precedents: Precedents) -> Choice:
     ):
         if text is not None:
             named = _named(table, text, option, role)
+            if role is Role.EMG:
+                _doubt_channels(table, [c for c in named if roles[c] in _NEVER_EMG])
             rivals = (role, None) if role is Role.EMG else (role,)
             roles = {
                 c: Role.OTHER if r in rivals else r for c, r in roles.items() if c not in named
@@ -91,7 +94,7 @@ def choose(table: Table, wanted: Wanted, precedents: Precedents) -> Choice:
 
 def describe_choice(table: Table, choice: Choice) -> list[str]:
     unit = next((f", in {column.unit}" for column in choice.channels if column.unit), "")
-    groups = {role.value: [column] for role, column in choice.single.items() if role != Role.TIME}
+    groups = {role.value: [column] for role, column in choice.single.items()}
     groups |= {"targets": choice.targets, "left out": choice.unused}
     return [
         f"EMG: {_titles(table, choice.channels)}{unit}",
@@ -103,6 +106,14 @@ def _titles(table: Table, columns: list[Column]) -> str:
     names = list(dict.fromkeys(column.name for column in columns if column.name))
     unnamed = [column for column in columns if not column.name]
     return listed([*names, table.positions(unnamed)] if unnamed else names, 8)
+
+
+def _doubt_channels(table: Table, columns: list[Column]) -> None:
+    if columns:
+        table.warnings.append(
+            f"--channels counts every column, and takes in {_titles(table, columns)}, "
+            "which does not look like EMG"
+        )
 
 
 def _menu(table: Table) -> str:
@@ -147,7 +158,10 @@ def _by_name(table: Table, item: str) -> list[Column]:
 def _preferred(columns: list[Column], role: Role, table: Table) -> Column:
     """NinaPro's corrected labels and repetitions go before its raw ones."""
     best = ("restimulus", "rerepetition", role.value)
-    chosen = next((c for name in best for c in columns if words(c.name) == name), columns[0])
+    varying = [
+        column for column in columns if len(columns) > 1 and changes(column.values)
+    ] or columns
+    chosen = next((c for name in best for c in varying if words(c.name) == name), varying[0])
     if role is Role.LABEL and len(columns) > 1:
         others = listed([table.title(column) for column in columns if column is not chosen])
         table.warnings.append(
@@ -158,6 +172,8 @@ def _preferred(columns: list[Column], role: Role, table: Table) -> Column:
 
 def _guess_roles(table: Table, wanted: Wanted, earlier: list[Role | None] | None) -> Roles:
     roles = {column: _role_by_name(column) for column in table.columns}
+    axes = [column for column in table.columns if column.name.lower() in ("x", "y", "z")]
+    roles |= dict.fromkeys(axes if len(axes) == 3 else (), Role.OTHER)
     has_time = Role.TIME in roles.values()
     unknown = [c for c, role in roles.items() if role is None and not names_an_electrode(c.name)]
     numeric = [c for c, role in roles.items() if role in (None, Role.EMG) and c.words is None]
@@ -215,6 +231,8 @@ def _constant_label(table: Table, roles: Roles) -> list[Column]:
     """In a file of one gesture the label never changes, but nor does a dead channel."""
     channels = [column for column, role in roles.items() if role is None]
     if len(channels) < 2 or channels[-1].name or not holds_classes((last := channels[-1]).values):
+        return []
+    if any("emg" in alias.lower() for alias in last.aliases):
         return []
     if changes(last.values) or abs(last.values[0]) >= 100:
         return []

@@ -7,6 +7,7 @@ from emgctl.readers.table import Column
 
 _SHORTEST_MEAN_RUN = 10
 _MOST_CLASSES = 256
+_FULL_SCALE = 1000  # above it, a value that lingers is more likely a saturated converter
 
 
 def is_empty(column: Column) -> bool:
@@ -26,7 +27,7 @@ def changes(values: Array) -> int:
 def swings(values: Array) -> bool:
     """Like a signal, which falls about as often as it rises."""
     steps = np.diff(_known(values))
-    return 2 * np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0) + 4
+    return bool(2 * np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0) + 4)
 
 
 def rises(values: Array) -> bool:
@@ -55,7 +56,7 @@ def holds_classes(values: Array) -> bool:
     known = _known(values)
     return (
         len(known) >= _SHORTEST_MEAN_RUN * (changes(known) + 1)
-        and bool((known % 1 == 0).all())
+        and bool(((known % 1 == 0) & (known < _FULL_SCALE)).all())
         and len(np.unique(known)) <= _MOST_CLASSES
     )
 

@@ -1,5 +1,6 @@
 """Labels from a table of onset, duration and name."""
 
+import io
 import re
 
 import numpy as np
@@ -24,20 +25,22 @@ _FORM = "it needs the columns onset, duration (or end) and name, with times in s
 
 
 def read_events(member: Member) -> list[Event]:
-    with member.open() as file:
-        lines = [line for batch in Lines(file).batches() for line in batch]
+    lines = [line for batch in Lines(io.BytesIO(member.read())).batches() for line in batch]
     syntax = sniff_syntax(lines)[0]
     rows = [(n, syntax.split(line)) for n, line in enumerate(lines, 1) if not is_comment(line)]
     rows = [(number, cells) for number, cells in rows if cells]
-    first = next(n for n, (_, cells) in enumerate(rows) if any(map(syntax.is_number, cells)))
-    if first == 0:
-        raise DataError(f"it has no line of names: {_FORM}")
-    titles = rows[first - 1][1]
+    timed = (
+        n for n, (_, cells) in enumerate(rows) if cells[1:] and any(map(syntax.is_number, cells))
+    )
+    first = next(timed, len(rows))
+    titles = rows[first - 1][1] if first else ["onset", "duration", "name"]
+    if not first and len(rows[0][1]) != len(titles):
+        raise DataError(_FORM)
     onset, duration, end = (_find(titles, pattern) for pattern in (_ONSET, _DURATION, _END))
     labels = (index for index, title in enumerate(titles) if role_by_name(title) is Role.LABEL)
     name = next(labels, _find(titles, _NAME))
     if onset is None or name is None:
-        raise DataError(f"{_FORM}, but has {', '.join(titles[:8])}")
+        raise DataError(f"{_FORM}, not {', '.join(titles[:8])}")
     events = []
     for number, cells in rows[first:]:
         cells += [""] * (len(titles) - len(cells))
@@ -72,7 +75,7 @@ def _seconds(cell: str, title: str, syntax: Syntax) -> float:
 
 
 def event_labels(table: Table, seconds: Array, rate: float) -> Coded:
-    """The label at each of these times. Where events overlap, the later one wins."""
+    """The label at each time. Of two events, one with a duration wins, then the later."""
     events = sorted(table.events, key=lambda event: event.onset)
     if events[0].onset < seconds[0] - 1 / rate:
         seconds = seconds - seconds[0]  # the events are not on the file's own clock
@@ -87,7 +90,8 @@ def event_labels(table: Table, seconds: Array, rate: float) -> Coded:
     codes = np.zeros(len(seconds), np.int32)
     # An event that starts on a sample takes that sample, however the two times were rounded.
     seconds = np.maximum.accumulate(seconds) + 0.01 / rate
-    for event, following in zip(events, [*(e.onset for e in events[1:]), np.inf], strict=False):
+    with_next = zip(events, [*(event.onset for event in events[1:]), np.inf], strict=True)
+    for event, following in sorted(with_next, key=lambda pair: pair[0].duration > 0):
         end = event.onset + event.duration if event.duration else following
         start, stop = np.searchsorted(seconds, (event.onset, end))
         codes[start:stop] = code_of[event.label]

@@ -36,7 +36,7 @@ def walk(file: h5py.File) -> list[tuple[str, Any]]:
 
 
 def read_dataset(dataset: h5py.Dataset) -> Array:
-    check_dataset(dataset, dataset.name.lstrip("/"), dataset.file.id.get_filesize())
+    check_dataset(dataset, str(dataset.name).lstrip("/"), dataset.file.id.get_filesize())
     return np.asarray(dataset[()])
 
 

@@ -23,6 +23,7 @@ from emgctl.readers.choice import NO_COLUMN, Choice, Precedents, Wanted, choose,
 from emgctl.readers.events import read_events
 from emgctl.readers.formats import read_tables
 from emgctl.readers.labels import ClassBook
+from emgctl.readers.messages import Messages
 from emgctl.readers.missing import Missing
 from emgctl.readers.recordings import Piece, montage_of, pieces_of
 from emgctl.readers.sampling import RATE_TOLERANCE, find_sampling
@@ -31,8 +32,6 @@ from emgctl.readers.table import NoSignalError, Role, Table, counted, listed
 from emgctl.readers.units import VOLTS
 
 log = logging.getLogger(__name__)
-
-_MOST_MESSAGES = 12
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def imported(sources: list[Source], settings: Settings) -> Iterator[tuple[Header
                     importer.add(source, alone=len(sources) == 1)
                     advance(source.member.size)
         finally:
-            importer.report()
+            importer.messages.report()
         yield importer.finish()
 
 
@@ -72,7 +71,7 @@ class _Importer:
         self._slabs: list[tuple[Recording, bool, list[str]]] = []
         self._rounds: Counter[tuple[Id, Id, bytes]] = Counter()
         self._length = self._unlabelled = 0
-        self._messages: dict[tuple[int, str], list[str]] = {}
+        self.messages = Messages()
 
     def add(self, source: Source, *, alone: bool) -> None:
         with _about(str(source.member)):
@@ -82,7 +81,7 @@ class _Importer:
                 if source.named or alone:
                     raise
                 reason = str(error).splitlines()[0].rstrip(".")
-                self._say(logging.WARNING, f"passed over, as {reason}", str(source.member))
+                self.messages.add(logging.WARNING, f"passed over, as {reason}", str(source.member))
                 return
         for table in tables:
             if source.events is not None:
@@ -94,17 +93,7 @@ class _Importer:
                     self._add_table(table, source, name)
             finally:
                 for warning in table.warnings:
-                    self._say(logging.WARNING, warning, name)
-
-    def report(self) -> None:
-        """Each message once, however many files it is about."""
-        for level in (logging.INFO, logging.WARNING):
-            said = [(text, names) for (of, text), names in self._messages.items() if of == level]
-            for text, (name, *others) in said[:_MOST_MESSAGES]:
-                more = f" and {counted(len(others), 'other file')}" if others else ""
-                log.log(level, "%s%s: %s", name, more, text)
-            if len(said) > _MOST_MESSAGES:
-                log.log(level, "and %d more such messages", len(said) - _MOST_MESSAGES)
+                    self.messages.add(logging.WARNING, warning, name)
 
     def finish(self) -> tuple[Header, Iterator[Block]]:
         if self._first is None:
@@ -120,9 +109,6 @@ class _Importer:
         log.info("%s", self._summary(header))
         return header, self._blocks(ids)
 
-    def _say(self, level: int, text: str, name: str) -> None:
-        self._messages.setdefault((level, text), []).append(name)
-
     def _add_table(self, table: Table, source: Source, name: str) -> None:
         settings = self._settings
         table.facts |= source.facts | settings.facts
@@ -136,7 +122,7 @@ class _Importer:
         origin = f"{source.member.name}:{table.part}" if table.part else source.member.name
         for piece in pieces_of(table, choice, sampling, unit, self._book, settings.missing):
             self._store(piece, origin)
-        self._say(logging.INFO, "; ".join(table.notes), name)
+        self.messages.add(logging.INFO, "; ".join(table.notes), name)
 
     def _conform(
         self, choice: Choice, ours: Montage, measured: bool, name: str, first: Header
@@ -175,7 +161,7 @@ class _Importer:
                 np.save(self._spool, column)
             self._slabs.append((recording, start == 0, list(samples)))
         self._length += len(signal)
-        self._unlabelled += np.count_nonzero(samples["label"] == UNLABELLED)
+        self._unlabelled += int(np.count_nonzero(samples["label"] == UNLABELLED))
 
     def _trials(self, piece: Piece) -> Array:
         """Repetitions, counted on from the wearer's last recording of the same classes that day."""

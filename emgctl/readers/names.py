@@ -1,6 +1,7 @@
 """What the name of a column or variable says that it holds."""
 
 import re
+from functools import lru_cache
 
 from emgctl.readers.table import Role
 from emgctl.readers.units import CLOCK, SECONDS, is_physical
@@ -32,13 +33,13 @@ _PATTERNS = (
     (
         Role.OTHER,
         r"(.* )?(acc[xyz]?|accel\w*|gyr[xyz]?|gyro\w*|mag ?[xyz]|magnetometer|quat\w*|orientation"
-        r"|[agmfq][xyz]|qw|euler|roll|pitch|yaw)( .*)?",
+        r"|[agmfq][xyz]|qw|status|euler|roll|pitch|yaw)( .*)?",
     ),
     (Role.EMG, r".*(emg|exg).*"),
     (
         Role.OTHER,
         r"(.* )?(imu|force|torque|moment|cop|angles?|gonio\w*|glove|inclin\w*|position|velocity"
-        r"|pressure|load|temperature|battery|rssi|trigger|trig|sync|markers?|events?|status"
+        r"|pressure|load|temperature|battery|rssi|trigger|trig|sync|markers?|events?"
         r"|annotations?|comments?|notes?|remarks?|date|digital|aux|ecg|ekg|eeg|eog|eda|ppg|resp"
         r"|foot ?switch|not used|other)( .*)?",
     ),
@@ -56,6 +57,7 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+", parted.casefold()))
 
 
+@lru_cache(maxsize=4096)
 def role_by_name(name: str, unit: str = "") -> Role | None:
     if unit in SECONDS or unit == CLOCK:
         return Role.TIME

@@ -23,6 +23,7 @@ from emgctl.readers.units import VOLTS, conversion
 
 _SLAB_ROWS = 1 << 14
 _FEWEST_ROWS_TO_BE_FLAT = 100
+_USUAL_CHANNELS = 16
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def pieces_of(
     series = [column for matrix in samples.values() for column in matrix.T]
     longest = round(longest_gap(sampling.rate) * sampling.rate)
     keep, cuts = mend(table, [*choice.channels, *choice.targets], series, policy, longest)
-    _warn_of_flat_channels(table, choice)
+    _warn_of_odd_channels(table, choice)
     samples["label"] = _labels(table, choice, sampling, book)
     if Role.TRIAL in choice.single or Role.TRIAL in table.facts:
         trials = ids_of(table, choice, Role.TRIAL, length)
@@ -82,7 +83,9 @@ def _stacked(columns: list[Column], length: int, unit: str) -> Array:
     return matrix
 
 
-def _warn_of_flat_channels(table: Table, choice: Choice) -> None:
+def _warn_of_odd_channels(table: Table, choice: Choice) -> None:
+    if len(choice.channels) > max(len(choice.channels[0].values), _USUAL_CHANNELS):
+        table.warnings.append("it has more channels than samples: each row should be one sample")
     judged = (c for c in choice.channels if len(c.values) >= _FEWEST_ROWS_TO_BE_FLAT)
     if flat := [table.title(c) for c in judged if (c.values == c.values[0]).all()]:
         table.warnings.append(f"no signal in {listed(flat)}: --channels can leave that out")

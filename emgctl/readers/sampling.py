@@ -122,7 +122,7 @@ def _timing(
             raise
         return None
     if known is None:
-        table.notes.append(f"rate: from {name}, in {timing.unit}")
+        table.notes.append(f"rate: from the time, in {timing.unit}")
         if not timing.unit_is_stated and timing.unit != "s":
             table.warnings.append(f"took {name} to be in {timing.unit}: if it is not, give --rate")
     elif abs(timing.rate / known - 1) > RATE_TOLERANCE:

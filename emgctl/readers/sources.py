@@ -118,7 +118,7 @@ def _with_events(sources: list[Source], events: str | None) -> list[Source]:
     if events is None:
         return [replace(source, events=_bids_events(source.member)) for source in sources]
     if _STEM not in events:
-        table = members(Path(events))[0]
+        table = Member(events, 0, Path(events))
         sources = [s for s in sources if s.member.path.resolve() != table.path.resolve()]
         if len(sources) > 1:
             raise UsageError(

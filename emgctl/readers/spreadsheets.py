@@ -2,6 +2,7 @@
 
 import tempfile
 import zipfile
+import zlib
 from collections.abc import Iterator
 from datetime import timedelta
 from fnmatch import fnmatchcase
@@ -15,6 +16,10 @@ from emgctl.readers.table import NoSignalError, Table, listed
 from emgctl.readers.text.reading import read_text
 
 _SAMPLED_ROWS = 500
+_SIGNS_OF_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ParseError),
+    *(LookupError, ValueError, TypeError),
+)
 
 
 def read_workbook(member: Member, wanted: str | None) -> list[Table]:
@@ -27,7 +32,7 @@ def read_workbook(member: Member, wanted: str | None) -> list[Table]:
                 sheet.reset_dimensions()  # some writers declare them wrongly
             chosen = _named(sheets, wanted) if wanted else [_fullest(sheets)]
             return [_table(sheet, alone=len(chosen) == 1) for sheet in chosen]
-    except (zipfile.BadZipFile, ParseError, LookupError, ValueError, TypeError) as error:
+    except _SIGNS_OF_DAMAGE as error:
         raise DataError("it is a damaged Excel workbook: save it again, or as CSV") from error
 
 

@@ -157,7 +157,7 @@ def _jumps(rows: Array, times: Array, step: float, limit: float) -> Array:
     steps = np.diff(times)
     late = [
         index
-        for index in np.flatnonzero(np.diff(lag) > limit) + 1
+        for index in (np.flatnonzero(np.diff(lag) > limit) + 1).tolist()
         if not _catches_up(lag, index, step, limit)
     ]
     back = np.flatnonzero((steps < -limit) | ((steps < -5 * step) & (times[1:] <= times[0]))) + 1

@@ -97,6 +97,11 @@ def test_a_column_that_is_not_there_lists_those_that_are(load, channels):
         load.text(CLEAN, channels=channels)
 
 
+def test_channels_that_take_in_the_time_are_doubted(load, caplog):
+    load.text(CLEAN, channels="1-3", rate=500)
+    assert "takes in time, which does not look like EMG" in caplog.text
+
+
 def test_words_cannot_be_channels(load):
     with pytest.raises(DataError, match="label holds words"):
         load.text(CLEAN, channels="2-5")

@@ -16,7 +16,8 @@ def clean_file(shell):
 
 def test_it_says_what_it_took_for_what(shell):
     assert shell("emgctl import a.csv -o a.h5").stderr.splitlines() == [
-        "emgctl import: a.csv: EMG: biceps, triceps, deltoid; label: label; rate: from time, in s",
+        "emgctl import: a.csv: EMG: biceps, triceps, deltoid; label: label; time: time; "
+        "rate: from the time, in s",
         "emgctl import: 1 recording, 0.4 s, 3 channels at 500 Hz; classes 0 fist, 1 open, 2 rest",
     ]
 

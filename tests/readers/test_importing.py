@@ -125,6 +125,7 @@ def test_a_guess_from_one_file_is_not_forced_on_another(load):
 
 
 EVENTS = [
+    "0,0.1,rest\n0.1,0.1,fist\n0.2,0.1,rest\n0.3,0.1,open\n",
     "onset,duration,name\n0,0.1,rest\n0.1,0.1,fist\n0.2,0.1,rest\n0.3,0.1,open\n",
     "Gesture;Start (ms);End (ms)\nrest;0;300\nfist;100;200\nopen;300;400\nrest;200;300\n",
     "onset\tduration\ttrial_type\n0\tn/a\trest\n0.1\t0\tfist\n0.2\tn/a\trest\n0.3\t1\topen\n",
@@ -139,7 +140,7 @@ def test_labels_from_a_table_of_events(load, events):
 
 def test_each_file_may_have_its_own_events(load):
     load.write("all/sub-1_emg.csv", UNLABELLED)
-    load.write("all/sub-1_events.tsv", EVENTS[2])
+    load.write("all/sub-1_events.tsv", EVENTS[3])
     assert label_names(load("all")) == list(WORDS)
     load.write("all/sub-1_emg.cues.csv", EVENTS[0].replace("fist", "pinch"))
     assert "pinch" in label_names(load("all", events="{stem}.cues.csv"))
@@ -147,7 +148,7 @@ def test_each_file_may_have_its_own_events(load):
 
 @pytest.mark.parametrize(
     ("events", "phrase"),
-    [("0,1,rest\n", "no line of names"), ("onset,duration,name\n0,1,a\nx,1,b\n", "line 3: 'x'")],
+    [("0,rest\n", "onset, duration"), ("onset,duration,name\n0,1,a\nx,1,b\n", "line 3: 'x'")],
 )
 def test_a_faulty_table_of_events_is_named(load, events, phrase):
     with pytest.raises(DataError, match=rf"cues\.csv: .*{phrase}"):

@@ -151,6 +151,14 @@ def test_a_last_number_with_too_few_decimals_is_cut(load):
     assert_signal(load.text(content[:-1], rate=500))
 
 
+def test_thousands_separators_are_read_only_where_they_are_certain(load):
+    values = (SIGNAL * 900).round(1)
+    lines = [";".join(f"{value:,.1f}" for value in row) for row in values]
+    assert_signal(load.text(lines, rate=500), values)
+    with pytest.raises(DataError, match="thousands separator"):
+        load.text([";".join(f"{value:,.0f}" for value in row) for row in values], rate=500)
+
+
 def test_a_serial_capture_may_start_midline(load):
     assert_signal(load.text(["31,0.5", *rows(SIGNAL)], rate=500))
 

@@ -81,12 +81,22 @@ def test_a_vector_for_each_channel_and_one_for_time(saved):
     assert_signal(recording)
 
 
+def test_x_and_y_may_be_time_and_signal(saved):
+    assert_signal(saved({"x": TIME, "y": SIGNAL[:, 0]}), SIGNAL[:, :1])
+
+
+def test_a_rate_for_each_channel_as_delsys_saves_it(saved):
+    names = ["S1: EMG 1", "S1: ACC.X 1", "S2: EMG 2"]
+    variables = {"Channels": names, "Data": SIGNAL.T, "Fs": [500, 148, 500], "Time": [TIME] * 3}
+    assert_signal(saved(variables), SIGNAL[:, ::2])
+
+
 def test_a_struct_or_group(saved):
     assert_signal(saved({"rec/data": SIGNAL, "rec/settings/sampling_rate": 500.0}))
 
 
 def test_time_and_labels_inside_the_matrix(saved):
-    recording = saved({"M": np.c_[TIME, SIGNAL, NUMBERS]})
+    recording = saved({"emg_data": np.c_[TIME, SIGNAL, NUMBERS]})
     assert_signal(recording)
     assert recording["label"].tolist() == NUMBERS.tolist()
 

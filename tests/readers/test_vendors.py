@@ -137,6 +137,42 @@ def test_openbci(load, version):
     assert recording.header.montage.unit == "uV"
 
 
+def test_acqknowledge(load):
+    header = [
+        "a.acq",
+        "2 msec/sample",
+        "3 channels",
+        "Flexor",
+        "mV",
+        "Extensor",
+        "mV",
+        "Grip",
+        "Kg",
+    ]
+    body = [line.replace(",", "\t") for line in ["CH1,CH2,CH3,", "200,200,200,", *rows(SIGNAL)]]
+    recording = load.text(header + body)
+    assert_signal(recording, EMG)
+    assert recording.header.channels == ("Flexor", "Extensor")
+
+
+@pytest.mark.parametrize(
+    ("form", "first_channel"),
+    [
+        ("{clock} -> {0},{1},{2}", "ch1"),
+        ("{clock} -> flexor:{0},extensor:{1},s3:{2}", "flexor"),
+        ("ch 1 = {0}\tch 2 = {1}\tch 3 = {2}", "ch 1"),
+        ("[{0}, {1}, {2}]", "ch1"),
+        ('{time},"({0}, {1}, {2})"', "ch1"),
+    ],
+)
+def test_what_a_serial_monitor_or_a_script_prints(load, form, first_channel):
+    samples = zip(SIGNAL, CLOCK, TIME, strict=True)
+    lines = [form.format(*values, clock=clock, time=time) for values, clock, time in samples]
+    recording = load.text(["Starting", *lines], rate=500)
+    assert_signal(recording)
+    assert recording.header.channels[0] == first_channel
+
+
 def test_labchart(load):
     header = ["Interval=\t0.002 s", "TimeFormat=\tStartOfBlock", "ChannelTitle=\tFDI\tAPB\tForce"]
     body = [line.replace(",", "\t") for line in rows(TIME, SIGNAL)]

@@ -13,7 +13,7 @@ from emgctl.readers.text.syntax import BLANKS, MAX_COLUMNS, Syntax, is_comment, 
 from emgctl.readers.units import SECONDS, split_unit, standard_unit
 
 _HEADER_ROWS = 8
-_TYPED_ROWS = 50
+_TYPED_ROWS = 20
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d{1,3})?)"
 _RATE_LINE = re.compile(
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampled at|^\W*(?:rate|frequency|fs|srate))"
@@ -21,6 +21,7 @@ _RATE_LINE = re.compile(
     re.IGNORECASE,
 )
 _UNIT_LINE = re.compile(r"\W*units?\W+(\w+)\W*", re.IGNORECASE)
+_WHOLE_OR_GROUPED = re.compile(r"-?(\d{1,3}|[1-9]\d?[.,]\d{3})")
 _QUANTITY = re.compile(rf"{_NUMBER} ?(hz|s)", re.IGNORECASE)
 
 
@@ -53,12 +54,11 @@ class Layout:
 def sniff_layout(lines: list[str]) -> Layout:
     syntax, sample = sniff_syntax(lines)
     width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
-    typical = [_content(sample, index, syntax) for index in range(width)]
     numeric = [index for index in range(width) if _is_filled_with_numbers(sample, index, syntax)]
     start = next((n for n, line in enumerate(lines) if _is_data(line, numeric, syntax)), None)
     if start is None:
         raise NoSignalError("it holds no rows of numbers")
-    layout = Layout(syntax, start, [], typical, numeric[-1] + 1)
+    layout = Layout(syntax, start, [], [], numeric[-1] + 1)
     _read_header(layout, lines, width)
     if len(layout.columns) > MAX_COLUMNS:
         raise DataError(f"it has more than the limit of {MAX_COLUMNS:,} columns")
@@ -79,7 +79,7 @@ def sniff_layout(lines: list[str]) -> Layout:
 
 
 def titled(title: str) -> Column:
-    name, unit = split_unit(clean_word(title))
+    name, unit = split_unit(clean_word(title).removesuffix(":"))
     return Column(name, unit=unit, aliases=(title,))
 
 
@@ -103,10 +103,10 @@ def _is_filled_with_numbers(rows: list[list[str]], index: int, syntax: Syntax) -
 
 def _refuse_grouped_digits(cells: list[str], index: int) -> None:
     """Among 512 and 987, 1,024 is hardly a number near one, though it would be read as such."""
-    grouped = [cell for cell in cells if re.fullmatch(r"-?[1-9]\d?[.,]\d{3}", cell)]
-    plain = [cell for cell in cells if re.fullmatch(r"-?\d{1,3}", cell)]
-    hundreds = any(len(cell.lstrip("-")) == 3 for cell in plain)
-    if hundreds and len(grouped) > 2 and len(grouped) + len(plain) == len(cells):
+    if not all(map(_WHOLE_OR_GROUPED.fullmatch, cells)):
+        return
+    grouped = [cell for cell in cells if len(cell) > 4]
+    if len(grouped) > 2 and any(len(cell.lstrip("-")) == 3 for cell in cells):
         raise DataError(
             f"'{grouped[0]}' in column {index + 1} seems to have a thousands separator, which "
             "cannot be told from a decimal mark: save the numbers without"
@@ -205,6 +205,9 @@ def _titles(line: str, layout: Layout, width: int, has_row_names: bool) -> list[
 
 def _doubt_header(layout: Layout, cells: list[str], index: int) -> None:
     if layout.syntax.delimiter == BLANKS or len(cells) < 2 or index != layout.start - 1:
+        return
+    if len(cells) == len(layout.columns):
+        layout.warnings.append(f"left out line {index + 1}, which is neither names nor a sample")
         return
     problem = f"line {index + 1} has {len(cells)} names for {len(layout.columns)} columns"
     if layout.syntax.delimiter == "," and len(layout.columns) == 2 * len(cells):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import IO
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from emgctl.readers.cells import is_missing, parse_clock
 from emgctl.readers.names import role_by_name
 from emgctl.readers.table import Role, Table
-from emgctl.readers.text.layout import Content, Layout
+from emgctl.readers.text.layout import Content, Layout, titled
 from emgctl.readers.text.lines import Lines
+from emgctl.readers.text.printouts import is_printout, printed_names, undecorated
 from emgctl.readers.text.rows import RowParser
 from emgctl.readers.text.syntax import is_comment
 from emgctl.readers.text.vendors import describe
@@ -26,12 +27,13 @@ _SUMMARY = re.compile(r"\W*(totals?|sum|mean|average)\b", re.IGNORECASE)
 def read_text(file: IO[bytes]) -> Table:
     source = Lines(file)
     batches = source.batches()
-    head: list[str] = []
-    for count, batch in enumerate(batches, 1):
-        head += batch
-        if len(head) >= _HEAD_LINES or count == _HEAD_BATCHES:
-            break
+    head = _head(batches)
+    names: list[str] = []
+    if is_printout(head):
+        names, head, batches = printed_names(head), undecorated(head), map(undecorated, batches)
     layout = describe(head[:_HEAD_LINES])
+    if 0 < len(names) <= len(layout.columns):
+        layout.columns[-len(names) :] = map(titled, names)
     parser = RowParser(layout, None if layout.header is None else head[layout.header])
     number = layout.start + 1
     tail: list[str] = []
@@ -49,6 +51,15 @@ def read_text(file: IO[bytes]) -> Table:
             "it is not UTF-8, and was read as Windows-1252: if names look wrong, save it as UTF-8"
         )
     return table
+
+
+def _head(batches: Iterator[list[str]]) -> list[str]:
+    head: list[str] = []
+    for batch in islice(batches, _HEAD_BATCHES):
+        head += batch
+        if len(head) >= _HEAD_LINES:
+            break
+    return head
 
 
 def _section(batches: Iterator[list[str]], layout: Layout) -> Iterator[list[str]]:

@@ -199,7 +199,7 @@ class RowParser:
             cells = self._syntax.split(line)
             if line == self._header_line:  # files that were joined end to end
                 self._table.breaks.append(self._count + len(rows))
-            elif cells and not is_comment(line):
+            elif (cells or (width == 1 and line == '""')) and not is_comment(line):
                 if problem := self._damage(line, cells):
                     cells = []
                     if len(self._table.damage) < _MOST_DAMAGE_NOTED:

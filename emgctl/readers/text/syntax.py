@@ -4,9 +4,10 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 from emgctl.errors import DataError
-from emgctl.readers.cells import parse_clock, parse_number
+from emgctl.readers.cells import parse_number
 from emgctl.readers.table import NoSignalError
 
 MAX_COLUMNS = 8192
@@ -15,10 +16,10 @@ BLANKS = " "
 
 # Whatever can also be a decimal mark, or pad another delimiter, comes late.
 _DELIMITERS = ("\t", ";", "|", ", ", ",", BLANKS)
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```)")
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|\d)|%|//|```)")
 _STILL_JOINED = re.compile(r"[-+.\deE]*[,;|\s][-+.\deE,;|\s]*")
 _COMMA_NUMBER = re.compile(r"[-+−]?[\d. \xa0\u202f]*,\d+([eE][-+]?\d+)?")
-_SAMPLE_LINES = 40
+_SAMPLE_LINES = 24
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,7 @@ def sniff_syntax(lines: list[str]) -> tuple[Syntax, list[list[str]]]:
     """The syntax, and some rows of data. They come from the end, furthest from any header."""
     if re.match(r"\s*(\{|\[\s*[-\d\[{]|<[?!a-z])", "".join(lines[:3])[:200]):
         raise NoSignalError("it is JSON or XML, not rows of numbers")
-    sample = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
-    sample = [line for line in sample if not re.match(r"[^,;\t]*[^\W\d] ?[:=]", line[:200])]
-    sample = sample[-_SAMPLE_LINES:]
+    sample = list(islice(filter(_may_be_data, reversed(lines)), _SAMPLE_LINES))[::-1]
     if max((len(re.findall(r"[,;|\s]+", line)) for line in sample[-2:]), default=0) > MAX_COLUMNS:
         raise DataError(
             f"it has more than the limit of {MAX_COLUMNS:,} columns: "
@@ -87,13 +86,20 @@ def sniff_syntax(lines: list[str]) -> tuple[Syntax, list[list[str]]]:
     return Syntax(delimiter, decimal_comma), rows[delimiter]
 
 
+def _may_be_data(line: str) -> bool:
+    is_setting = re.match(r"[^,;\t]*[^\W\d] ?[:=]", line[:200])
+    return bool(re.search(r"\d", line)) and not (is_comment(line) or is_setting)
+
+
 def _data_rows(lines: list[str], delimiter: str) -> list[list[str]]:
+    if delimiter not in (",", ";", BLANKS) and not any(delimiter in line for line in lines):
+        return []
     syntax = Syntax(delimiter, decimal_comma=True)
     rows = []
     for cells in map(syntax.split, lines):
-        others = [cell for cell in cells if not syntax.is_number(cell) and not parse_clock(cell)]
+        others = [cell for cell in cells if not syntax.is_number(cell)]
         joined = any(_STILL_JOINED.fullmatch(cell) for cell in others)
-        if any(map(syntax.is_number, cells)) and not joined:
+        if len(others) < len(cells) and not joined:
             rows.append(cells)
     return rows
 

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable
-from itertools import accumulate, islice
+from itertools import islice
 
 from emgctl.errors import DataError
 from emgctl.readers.cells import clean_word, parse_number
@@ -83,7 +83,7 @@ def _trigno_discover(lines: list[str]) -> Layout | None:
 
 def _vicon(lines: list[str]) -> Layout | None:
     """Nexus: sections, each with a title, a rate, and rows of devices, components and units."""
-    title = next((n for n, line in enumerate(lines) if re.match(r'"?Devices\W*$', line)), None)
+    title = next((n for n, line in enumerate(lines) if line.strip('",;\t ') == "Devices"), None)
     if title is None or not _opens_with(lines[title:], r"Frame\W+Sub ?Frame"):
         return None
     stop = next((n for n in range(title, len(lines)) if _VICON_SECTION.match(lines[n])), None)
@@ -193,12 +193,30 @@ def _labchart(lines: list[str]) -> Layout | None:
     return layout
 
 
+def _acqknowledge(lines: list[str]) -> Layout | None:
+    """BIOPAC: the interval, a name and a unit for each channel, and perhaps a row of lengths."""
+    found = re.match(r".*\n([\d.,]+) msec/sample\s*\n(\d{1,3}) channels?", "\n".join(lines[:3]))
+    if not found:
+        return None
+    layout, count = sniff_layout(lines), int(found[2])
+    names, units = lines[3 : 3 + 2 * count : 2], lines[4 : 4 + 2 * count : 2]
+    for column, name, unit in zip(layout.columns[-count:], names, units, strict=False):
+        column.name, column.unit = name.strip(), standard_unit(unit.strip()) or ""
+    if interval := parse_number(found[1], decimal_comma=True):
+        layout.rate = 1000 / interval
+    layout.start += all(map(str.isdecimal, filter(None, layout.syntax.split(lines[layout.start]))))
+    return layout
+
+
 def _spread(rows: list[list[str]], layout: Layout) -> list[str]:
     """The last of some rows of group names, each name carried over the blanks to its right."""
     names = [*(rows[-1] if rows else []), *[""] * len(layout.columns)][: len(layout.columns)]
-    return list(accumulate(names, lambda previous, name: name or previous))
+    for index in range(1, len(names)):
+        names[index] = names[index] or names[index - 1]
+    return names
 
 
 _DIALECTS: tuple[Callable[[list[str]], Layout | None], ...] = (
     *(_emgctl, _emgworks, _trigno_discover, _vicon, _opensignals, _openbci, _labchart),
+    _acqknowledge,
 )
