@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +38,7 @@ class Decoder:
         *,
         filter: str | None = None,
         reject: Mapping[str, float] | None = None,
-        on_reject: str = "drop",
+        on_reject: Literal["drop", "rest", "hold"] = "drop",
     ) -> None:
         loaded = load_model(Path(model))
         device = loaded.header.front_end.recorded or loaded.header.montage

@@ -52,14 +52,15 @@ def run(
     trainer = shared.make_trainer(model, target, features, context, grid, tune)
     artefact = read_artefact(source, "windows", "features")
     rows = artefact.rows(*GROUPINGS)
-    grouping = by or next((name for name in GROUPINGS if group_count(rows, name) > 1), None)
+    possible = (name for name in GROUPINGS if group_count(rows, name) > 1)
+    grouping: str | None = by or next(possible, None)
     if grouping is None:
         raise DataError(
             f"{artefact.name} has one subject, session and trial: there is none to leave out"
         )
     parts = grouped_folds(rows, grouping, folds)
     log.info("%d folds by %s", len(parts), grouping)
-    validation = val and shared.read_examples(val)
+    validation = shared.read_further(val)
     circumstances = Run(seed, device, epochs, new_group=grouping)
     predictions = cross_validate(artefact, parts, trainer, validation, circumstances)
     emit(output, predictions.header, predictions.blocks())

@@ -1,5 +1,5 @@
 import logging
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from typer import Option
@@ -8,7 +8,7 @@ from emgctl.artefacts.atomic import check_output
 from emgctl.cli import training_options as shared
 from emgctl.cli.options import Input, ModelFile, Output, Seed, emit
 from emgctl.cli.tables import format_table
-from emgctl.models.adaptation import Evidence, adaptation_methods, extend_classes
+from emgctl.models.adaptation import Evidence, extend_classes
 from emgctl.models.estimator import Run
 from emgctl.models.model import Model, load_model
 from emgctl.models.outputs import outputs_of
@@ -20,7 +20,10 @@ def run(
     model: ModelFile,
     source: Input = None,
     val: shared.Validation = None,
-    method: shared.Method = None,
+    method: Annotated[
+        Literal["closed-form", "gradient"] | None,
+        Option(metavar="NAME", help="How to adapt. By default the best on validation."),
+    ] = None,
     phase: Annotated[
         int | None, Option(metavar="N", min=1, max=2, help="Stop after this phase.")
     ] = None,
@@ -42,7 +45,6 @@ def run(
     """
     check_output(output)
     old = load_model(model)
-    adaptation_methods(old, method)
     table, validation = shared.adaptation_tables(old, source, val)
     new = extend_classes(old, table, validation, method, Run(seed, device, epochs), phase)
     header = new.model.header

@@ -1,9 +1,12 @@
 import logging
+from typing import Annotated, Literal
+
+from typer import Option
 
 from emgctl.artefacts.atomic import check_output
 from emgctl.cli import training_options as shared
 from emgctl.cli.options import Input, ModelFile, Output, Seed, emit
-from emgctl.models.adaptation import adaptation_methods, finetune
+from emgctl.models.adaptation import finetune, recentre
 from emgctl.models.estimator import Run
 from emgctl.models.model import load_model
 from emgctl.models.outputs import describe_score
@@ -15,7 +18,10 @@ def run(
     model: ModelFile,
     source: Input = None,
     val: shared.Validation = None,
-    method: shared.Method = None,
+    method: Annotated[
+        Literal["closed-form", "gradient", "recentre"] | None,
+        Option(metavar="NAME", help="How to adapt. By default the best on validation."),
+    ] = None,
     epochs: shared.Epochs = None,
     device: shared.Device = "auto",
     seed: Seed = 0,
@@ -27,15 +33,20 @@ def run(
     Without --val, the scores before and after are those of a held-out part of the new data, and
     the model is then adapted on all of it.
 
+    --method recentre needs no labels. It moves a classical model to the mean of the new features,
+    so the signal must hold about the same mix of movements as the training data did.
+
     Examples:
         emgctl finetune model.h5 today.h5 -o today-model.h5
         emgctl finetune csae.h5 trial1.h5 --val trial2.h5 --method gradient -o own.h5
     """
     check_output(output)
     old = load_model(model)
-    adaptation_methods(old, method)
     table, validation = shared.adaptation_tables(old, source, val)
-    new = finetune(old, table, validation, method, Run(seed, device, epochs))
+    if method == "recentre":
+        new = recentre(old, table, validation)
+    else:
+        new = finetune(old, table, validation, method, Run(seed, device, epochs))
     if evidence := new.evidence:
         before, after = (
             describe_score(estimator, evidence.examples)
@@ -43,5 +54,5 @@ def run(
         )
         log.info("%s, on %s: %s before, %s after", new.method, evidence.description, before, after)
     else:
-        log.info("%s; too little data to measure the gain: give --val", new.method)
+        log.info("%s; to measure the gain, give --val", new.method)
     emit(output, new.model.stored())

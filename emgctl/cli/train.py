@@ -65,13 +65,11 @@ def run(
     trainer = shared.make_trainer(model, target, features, context, grid, tune)
     artefact = read_artefact(source, "windows", "features")
     table = trainer.table(artefact, trainer.plan(artefact))
-    validation, further = (
-        path and trainer.prepare(table, shared.read_examples(path)) for path in (val, unlabelled)
-    )
-    saved = checkpoint and CheckpointFile(checkpoint, _job(table, validation, further))
-    fitted = trainer.fit(
-        table, validation, Run(seed, device, epochs, further and further.inputs, saved)
-    )
+    validation = trainer.prepare(table, shared.read_further(val))
+    further = trainer.prepare(table, shared.read_further(unlabelled))
+    saved = CheckpointFile(checkpoint, _job(table, validation, further)) if checkpoint else None
+    circumstances = Run(seed, device, epochs, further.inputs if further else None, saved)
+    fitted = trainer.fit(table, validation, circumstances)
     _summarise(fitted, validation)
     if curve:
         epochs_run = fitted.details["curve"]

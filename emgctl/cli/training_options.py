@@ -1,11 +1,13 @@
 """What the commands that fit a model share."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Option
 
 from emgctl.artefacts.artefact import Artefact
+from emgctl.artefacts.header import Kind
 from emgctl.artefacts.ids import IdList
 from emgctl.artefacts.io import read_artefact
 from emgctl.durations import Duration
@@ -13,6 +15,8 @@ from emgctl.models.model import Model
 from emgctl.models.registry import MODELS, ModelSpec
 from emgctl.models.tables import Table, prepare_table
 from emgctl.models.training import Trainer
+
+_EXAMPLE_KINDS: tuple[Kind, ...] = ("recording", "windows", "features")
 
 
 def _feature_names() -> list[str]:
@@ -51,7 +55,7 @@ Context = Annotated[
     str | None,
     Option(
         "--context",
-        metavar="LIST",
+        metavar="DURATIONS",
         help="Add running averages of the features, with these time constants, as in 200ms,1s.",
     ),
 ]
@@ -69,10 +73,6 @@ Device = Annotated[
 Tune = Annotated[
     int | None,
     Option("--tune", metavar="N", min=1, help="Try N settings, and keep the best on validation."),
-]
-Method = Annotated[
-    Literal["closed-form", "gradient"] | None,
-    Option("--method", metavar="NAME", help="How to adapt. By default the best on validation."),
 ]
 
 
@@ -96,15 +96,14 @@ def make_trainer(
     )
 
 
-def read_examples(path: Path | None) -> Artefact:
-    """Anything that a model's front end can prepare."""
-    return read_artefact(path, "recording", "windows", "features")
+def read_further(path: Path | None) -> Artefact | None:
+    """The file of an option such as --val, if one was given."""
+    return read_artefact(path, *_EXAMPLE_KINDS) if path else None
 
 
 def adaptation_tables(
     model: Model, source: Path | None, val: Path | None
 ) -> tuple[Table, Table | None]:
-    table = prepare_table(model.header, read_examples(source), windows=model.reads_windows)
-    return table, val and prepare_table(
-        model.header, read_examples(val), windows=model.reads_windows
-    )
+    prepare = partial(prepare_table, model.header, windows=model.reads_windows)
+    table, validation = prepare(read_artefact(source, *_EXAMPLE_KINDS)), read_further(val)
+    return table, prepare(validation) if validation else None

@@ -54,7 +54,7 @@ def cross_validate(
     else:
         rows.pop("target", None)
     header = replace(with_folds(headers[0], headers), history=source.header.history)
-    return Artefact(header, rows | decided)
+    return Artefact(header, {**rows, **decided})
 
 
 def _jobs(source: Artefact, folds: list[Fold], trainer: Trainer) -> list[_Job]:
@@ -86,7 +86,7 @@ def _decide_fold(
 ) -> tuple[Header, Columns]:
     train = job.table.take(np.flatnonzero(job.training))
     train = replace(train, name=f"{train.name} without {job.fold.description}")
-    model = trainer.fit(train, validation and trainer.prepare(train, validation), run)
+    model = trainer.fit(train, trainer.prepare(train, validation), run)
     test = job.table.take(np.flatnonzero(job.fold.held_out))
     rows = model.decide(test.inputs)
     rows["seen"] = model.fitted_on.touch_rows(test.rows, window_reach(test.header))

@@ -1,10 +1,29 @@
 """The features that `train` computes when it is given windows and no choice."""
 
+import math
+
 from emgctl.artefacts.header import Header
+
+_LEVELS = "logcov,logwl,logmav"
+_CONTEXT = (0.1, 0.3, 1.0)
+_LAG_SECONDS = 0.00075
 
 
 def default_features(windows: Header, *, regression: bool) -> tuple[str, tuple[float, ...]]:
-    """Feature names, and the time constants of their running averages."""
+    """Feature names, and the time constants of their running averages.
+
+    The fewer the channels, the less their levels say, and the more is asked of each waveform.
+    """
     if regression:
-        return "logwl", (0.1, 0.3, 1.0)
-    return "logcov,logwl,skew,kurt", ()
+        return "logwl", _CONTEXT
+    channels, window = len(windows.channels), windows.front_end.window or 1
+    if channels > 32:  # logcov grows with the square of the channels
+        return "logwl,logmav", ()
+    if channels > 16 or window < 16:
+        return _LEVELS, ()
+    if channels > 4:
+        return f"{_LEVELS},logbands,ar,skew,kurt", ()
+    scales = min(5, int(math.log2(window / 6)))
+    spacing = max(1, min(window // 32, round(_LAG_SECONDS * windows.rate)))
+    waveform = f"shape:scales={scales},lagcov:spacing={spacing}"
+    return f"{_LEVELS},logbands:bands=10,ar,skew,kurt,{waveform}", ()

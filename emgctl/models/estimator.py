@@ -209,6 +209,10 @@ class Estimator(ABC):
         """The settings that `--tune` varies, each over a range or among choices."""
         return {}
 
+    def recentred(self, inputs: Inputs) -> Self:
+        """Adapt without labels, by taking the mean of these features for that of the training."""
+        raise NotImplementedError
+
     def adaptations(self) -> tuple[Adaptation, ...]:
         """The ways this model can be adapted, the one to use without validation data first."""
         return ()

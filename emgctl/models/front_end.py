@@ -12,7 +12,9 @@ from emgctl.artefacts.stream import Stream
 from emgctl.errors import DataError
 from emgctl.signal.segmentation import Segmenter
 
-_ADVICE = "Give it a recording, which it prepares itself, or train a model on data like this."
+_OTHER_DEVICE = "Train a model on this device, or import with the model's channels and rate."
+_OTHER_STEPS = "Give it the recording, which it prepares itself, or train on data like this."
+_OTHER_FEATURES = "Give it the windows or the recording, or use 'emgctl features --like MODEL'."
 
 
 def steps_to_windows(model: Header, source: Header, name: str) -> list[Stage]:
@@ -33,8 +35,10 @@ def steps_to_windows(model: Header, source: Header, name: str) -> list[Stage]:
     stages = _missing_conditioning(model, source, name) if source.kind == "recording" else []
     conditioned = stages[-1].header if stages else source
     if difference := preparation_difference(model, conditioned):
-        is_device = difference == montage_difference(model.montage, conditioned.montage)
-        raise _refusal(name, difference, is_device)
+        if difference == montage_difference(model.montage, conditioned.montage):
+            raise _refusal(name, difference, _OTHER_DEVICE)
+        is_features = "features" in difference
+        raise _refusal(name, difference, _OTHER_FEATURES if is_features else _OTHER_STEPS)
     if source.kind == "recording":
         window, step = model.front_end.window or 1, model.front_end.step or 1
         stages.append(Segmenter(conditioned, window, step))
@@ -93,7 +97,7 @@ def _missing_conditioning(model: Header, source: Header, name: str) -> list[Stag
 
     recorded = source.front_end.recorded or source.montage
     if difference := montage_difference(model.front_end.recorded, recorded):
-        raise _refusal(name, difference, True)
+        raise _refusal(name, difference, _OTHER_DEVICE)
     if not done and model.front_end.recorded:  # its channel names may be what a step chooses by
         source = replace(source, montage=model.front_end.recorded)
     stages: list[Stage] = []
@@ -102,10 +106,5 @@ def _missing_conditioning(model: Header, source: Header, name: str) -> list[Stag
     return stages
 
 
-def _refusal(name: str, difference: str, is_device: bool) -> DataError:
-    advice = (
-        "Train a model on this device's data, or import it with the model's channels and rate."
-        if is_device
-        else _ADVICE
-    )
+def _refusal(name: str, difference: str, advice: str) -> DataError:
     return DataError(f"{name} does not suit the model: it has {difference}.\n{advice}")

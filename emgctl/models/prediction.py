@@ -28,7 +28,8 @@ class Predictor:
         self._labels = match_classes(model.header, source)
         self._targets = target_columns(model.header, source)
         self._reach = window_reach(model.header)
-        self._no_decision = take(model.blank_decision, slice(0))
+        self._no_rows = take(model.blank_decision, slice(0))
+        self._no_rows |= {name: np.empty(0) for name in ("time", "label", "trial", "seen")}
         self._is_given_features = source.kind == "features"
         self.header = predictions_header(model, prepared)
 
@@ -39,12 +40,7 @@ class Predictor:
         if self._features is not None:
             block = self._features.feed(block)
         if block.row_count == 0:
-            nothing = {
-                "time": np.empty(0),
-                "label": np.empty(0, np.int32),
-                "seen": np.empty(0, bool),
-            }
-            return Block(block.recording, block.first, rows=nothing | self._no_decision)
+            return Block(block.recording, block.first, rows=dict(self._no_rows))
         rows = block.rows
         if self._is_given_features:
             require_finite_features(rows, self._name)

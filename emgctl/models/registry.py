@@ -17,6 +17,7 @@ MODELS = {
         uses_validation=True,
     ),
     "lda": Entry("classical.lda:Lda", "linear discriminant, with shrinkage", "features"),
+    "mda": Entry("classical.mda:Mda", "lda with a Gaussian for each wearer and class", "features"),
     "qda": Entry("classical.qda:Qda", "quadratic discriminant, with shrinkage", "features"),
     "logistic": Entry("classical.perceptron:Logistic", "logistic regression", "features"),
     "ridge": Entry(

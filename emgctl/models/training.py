@@ -78,8 +78,10 @@ class Trainer:
             extractor = FeatureExtractor(source.header, plan)
         return load_table(source, extractor, windows=self.reads_windows)
 
-    def prepare(self, like: Table, source: Artefact) -> Table:
-        """Further data, through the same front end as `like`."""
+    def prepare(self, like: Table, source: Artefact | None) -> Table | None:
+        """Further data, if any, through the same front end as `like`."""
+        if source is None:
+            return None
         return prepare_table(self.outline(like), source, windows=self.reads_windows)
 
     def outline(self, table: Table) -> Header:

@@ -1,6 +1,6 @@
 """Random forests and extremely randomised trees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -100,6 +100,9 @@ class Forest(Estimator):
             raise ValueError("one of its trees tests a feature that it does not have")
         thresholds, classifies = state.array("thresholds", len(columns)), state.config["classifies"]
         return cls(scaler, roots, columns, thresholds, children, leaves, bool(classifies))
+
+    def recentred(self, inputs: Inputs) -> Self:
+        return replace(self, scaler=self.scaler.recentred(inputs.need_features()))
 
     def cost(self) -> Cost:
         trees, outputs = len(self.roots), self.leaves.shape[1]

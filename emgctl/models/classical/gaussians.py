@@ -8,7 +8,7 @@ import numpy as np
 from emgctl.arrays import Array
 from emgctl.models.classical.covariance import shrunk_covariance
 from emgctl.models.classical.scaling import Scaler
-from emgctl.models.estimator import Adaptation, Estimator, Examples, Range, Run, State
+from emgctl.models.estimator import Adaptation, Estimator, Examples, Inputs, Range, Run, State
 from emgctl.models.outputs import validation_error
 from emgctl.specs import require
 
@@ -63,6 +63,10 @@ class Gaussians(Estimator):
             state.array("covariances", 1 if cls.pooled else len(priors), width, width),
             GaussianSettings(state.config["shrinkage"]).shrinkage,
         )
+
+    def recentred(self, inputs: Inputs) -> Self:
+        centre = self.priors @ self.means
+        return replace(self, scaler=self.scaler.recentred(inputs.need_features(), centre))
 
     def adaptations(self) -> tuple[Adaptation, ...]:
         return ("closed-form",)

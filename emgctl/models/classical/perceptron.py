@@ -45,7 +45,7 @@ class Perceptron(Estimator):
         return {name: _hidden(self.layers, scaled) @ weights.T + bias, "embedding": scaled}
 
     def state(self) -> State:
-        arrays = {}
+        arrays: Columns = {}
         for number, (weights, bias) in enumerate(self.layers):
             arrays |= {f"weights{number}": weights, f"bias{number}": bias}
         own = State({"layers": len(self.layers), "classifies": isinstance(self.head, Lda)}, arrays)

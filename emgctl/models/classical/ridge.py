@@ -69,6 +69,10 @@ class Ridge(Estimator):
         weights, bias = self._solution
         return Cost(weights.size + bias.size, 2 * weights.size)
 
+    def recentred(self, inputs: Inputs) -> Self:
+        centre = self.mean[: len(self.scaler)]
+        return replace(self, scaler=self.scaler.recentred(inputs.need_features(), centre))
+
     def adaptations(self) -> tuple[Adaptation, ...]:
         return ("closed-form",)
 

@@ -37,6 +37,10 @@ class Scaler:
     def __call__(self, values: Array) -> Array:
         return (values - self.mean) / self.scale
 
+    def recentred(self, values: Array, centre: Array | float = 0) -> "Scaler":
+        """With the same scale, but taking the mean of these values to `centre`."""
+        return Scaler(values.mean(axis=0, dtype=np.float64) - centre * self.scale, self.scale)
+
     def absorbed(self, weights: Array, bias: Array) -> tuple[Array, Array]:
         """A linear map of scaled values (outputs × inputs), as one of unscaled values."""
         return weights / self.scale, bias - (weights / self.scale) @ self.mean

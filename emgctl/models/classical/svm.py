@@ -1,7 +1,7 @@
 """Support vector machines with a Gaussian kernel."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, Self
 
@@ -61,8 +61,8 @@ class Svm(Estimator):
         gamma = settings.gamma or 1 / len(scaler)
         solve = _classifier if train.class_count else _regressor
         weights, bias = solve(scaled, train.answers, settings, gamma)
-        used = weights.any(axis=0)
-        used[0] = True  # a constant target needs no vector, but a file needs an array
+        # A constant target needs no vector, but a file needs an array.
+        used = np.union1d(np.flatnonzero(weights.any(axis=0)), [0])
         vectors = Landmarks(scaled[used])
         return cls(scaler, vectors, gamma, weights[:, used], bias, train.class_count > 0)
 
@@ -88,6 +88,9 @@ class Svm(Estimator):
         weights = state.array("weights", len(bias), len(vectors))
         gamma, classifies = float(state.config["gamma"]), bool(state.config["classifies"])
         return cls(scaler, Landmarks(vectors), gamma, weights, bias, classifies)
+
+    def recentred(self, inputs: Inputs) -> Self:
+        return replace(self, scaler=self.scaler.recentred(inputs.need_features()))
 
     def cost(self) -> Cost:
         size = self.vectors.points.size + self.weights.size

@@ -1,0 +1,211 @@
+"""The default model: a few strong ones, weighed on groups that they were not fitted on."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from emgctl.arrays import Array, Columns
+from emgctl.evaluation.splits import group_count, grouped_folds, stretch_folds
+from emgctl.models.blending import class_weights, target_weights
+from emgctl.models.candidates import CLASSIFIERS, REGRESSORS, Candidate
+from emgctl.models.estimator import Adaptation, Cost, Estimator, Examples, Inputs, Run, State
+from emgctl.models.holdout import Split, split_by
+from emgctl.models.outputs import outputs_of, thinned
+from emgctl.models.registry import ModelSpec, entry_of
+from emgctl.progress import progress
+from emgctl.specs import require
+
+log = logging.getLogger(__name__)
+
+_FOLDS = 3
+_MANY_SUBJECTS = 10  # a model of so many is meant for new wearers
+_LEAST_WINDOWS = 200
+_MOST_JUDGED = 10_000
+_LEAST_WEIGHT = 0.01
+_WEIGHT_ALONE = 0.5  # discriminants are about twice as sure as they should be
+
+
+@dataclass(frozen=True)
+class AutoSettings:
+    budget: float = 60.0
+    """Seconds of fitting on one core. It caps the windows used, by an estimate and not by the
+    clock, so that a rerun gives the same model."""
+    by: Literal["subject", "session", "trial"] | None = None
+    """What the model will meet that is new to it, and so what to hold out."""
+
+    def __post_init__(self) -> None:
+        require(self.budget > 0, "budget must be above 0 seconds")
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str
+    columns: Array
+    floor: float
+    estimator: Estimator
+    weight: float = 1.0
+
+    def view(self, inputs: Inputs) -> Inputs:
+        return _only(inputs, self.columns)
+
+    def opinion(self, inputs: Inputs) -> tuple[Array, Columns]:
+        """What is weighted and summed, log probabilities or predictions; and all its outputs."""
+        outputs = outputs_of(self.estimator, self.view(inputs))
+        if "probability" in outputs:
+            return np.log(outputs["probability"] + self.floor), outputs
+        return outputs["prediction"], outputs
+
+
+@dataclass(frozen=True)
+class Auto(Estimator):
+    Settings = AutoSettings
+
+    members: tuple[Member, ...]
+
+    @classmethod
+    def fit(cls, settings: Any, train: Examples, validation: Examples | None, run: Run) -> Self:
+        candidates = [
+            candidate
+            for candidate in (CLASSIFIERS if train.class_count else REGRESSORS)
+            if len(candidate.columns(train.feature_names)) <= candidate.most_features
+        ]
+        if validation is None:
+            splits, basis = _splits(train, settings.by or run.new_group)
+        else:
+            splits, basis = [Split(train, validation, "")], "the validation data"
+        fits = len(candidates) * (len(splits) + (validation is None))
+        with progress("auto", fits) as advance:
+
+            def fitted(candidate: Candidate, examples: Examples) -> Member:
+                member = _fit_member(candidate, examples, settings.budget / fits, run)
+                advance()
+                return member
+
+            panels = [[fitted(c, split.train) for c in candidates] for split in splits]
+            expected = np.array([candidate.expected_weight for candidate in candidates])
+            weights = _weights(panels, [split.validation for split in splits], expected)
+            weights[0] = max(weights[0], _LEAST_WEIGHT * bool(train.class_count))
+            members = tuple(
+                replace(
+                    panels[0][n] if validation else fitted(candidate, train), weight=float(weight)
+                )
+                for n, (candidate, weight) in enumerate(zip(candidates, weights, strict=True))
+                if weight >= _LEAST_WEIGHT or not train.class_count  # trees give `spread`
+            )
+        run.findings["blend"] = " + ".join(f"{m.weight:.2f} × {m.name}" for m in members)
+        log.info("auto chose %s, on %s", run.findings["blend"], basis)
+        return cls(members)
+
+    def predict(self, inputs: Inputs) -> Columns:
+        total = np.zeros(1)
+        others: Columns = {}
+        for member in reversed(self.members):  # so that the first one's embedding stands
+            opinion, outputs = member.opinion(inputs)
+            total = total + member.weight * opinion
+            others |= {name: outputs[name] for name in ("spread", "embedding") if name in outputs}
+        return {"logits" if "probability" in outputs else "prediction": total, **others}
+
+    def state(self) -> State:
+        state = State({"members": len(self.members)}, {})
+        for number, member in enumerate(self.members):
+            config = {"name": member.name, "floor": member.floor, "weight": member.weight}
+            own = State(config, {"columns": member.columns})
+            state = state.including(
+                f"member{number}", own.including("model", member.estimator.state())
+            )
+        return state
+
+    @classmethod
+    def restore(cls, state: State) -> Self:
+        parts = (state.part(f"member{number}") for number in range(state.config["members"]))
+        return cls(
+            tuple(
+                Member(
+                    part.config["name"],
+                    part.array("columns", None),
+                    float(part.config["floor"]),
+                    entry_of(part.config["name"]).load().restore(part.part("model")),
+                    float(part.config["weight"]),
+                )
+                for part in parts
+            )
+        )
+
+    def cost(self) -> Cost:
+        costs = [member.estimator.cost() for member in self.members]
+        return Cost(sum(cost.parameters for cost in costs), sum(cost.flops for cost in costs))
+
+    def recentred(self, inputs: Inputs) -> Self:
+        moved = (replace(m, estimator=m.estimator.recentred(m.view(inputs))) for m in self.members)
+        return replace(self, members=tuple(moved))
+
+    def adaptations(self) -> tuple[Adaptation, ...]:
+        return ("closed-form",)
+
+    def finetune(
+        self, method: Adaptation, train: Examples, validation: Examples | None, run: Run
+    ) -> Self:
+        adapted = self.members[0].estimator.finetune(method, train, validation, run)
+        return self._alone(adapted, train, validation, run)
+
+    def extend(
+        self, method: Adaptation, train: Examples, validation: Examples | None, run: Run
+    ) -> list[Self]:
+        phases = self.members[0].estimator.extend(method, train, validation, run)
+        return [self._alone(phase, train, validation, run) for phase in phases]
+
+    def _alone(
+        self, adapted: Estimator, train: Examples, validation: Examples | None, run: Run
+    ) -> Self:
+        """Trees cannot be adapted, and would hold the first member back."""
+        member, weight = replace(self.members[0], estimator=adapted), 1.0
+        if train.class_count:
+            judged = [validation] if validation else []
+            weight = max(_LEAST_WEIGHT, _weights([[member]], judged, np.array([_WEIGHT_ALONE]))[0])
+        run.findings["blend"] = f"{weight:.2f} × {member.name}"
+        return replace(self, members=(replace(member, weight=float(weight)),))
+
+
+def _splits(train: Examples, by: str | None) -> tuple[list[Split], str]:
+    """By the first grouping that leaves every class in training."""
+    usual = ["session", "trial", "subject"]
+    if group_count(train.rows, "subject") >= _MANY_SUBJECTS:
+        usual.insert(0, "subject")
+    for grouping in (by, *usual) if by else usual:
+        if (count := min(_FOLDS, group_count(train.rows, grouping))) > 1:
+            folds = grouped_folds(train.rows, grouping, count)
+            if splits := [split for fold in folds if (split := split_by(train, fold))]:
+                return splits, f"held-out {grouping}s"
+    folds = stretch_folds(train.rows, _FOLDS)
+    splits = [split for fold in folds if (split := split_by(train, fold))]
+    return splits, "held-out parts of the one trial" if splits else "no evidence: data are too few"
+
+
+def _fit_member(candidate: Candidate, train: Examples, seconds: float, run: Run) -> Member:
+    columns, spec = candidate.columns(train.feature_names), ModelSpec.parse(candidate.spec)
+    affordable = int(seconds * 1e6 / candidate.microseconds(len(columns)))
+    train = thinned(train, min(candidate.most_windows, max(_LEAST_WINDOWS, affordable)))
+    train = replace(train, inputs=_only(train.inputs, columns))
+    estimator = spec.entry.load().fit(spec.settings, train, None, run)
+    return Member(spec.name, columns, candidate.floor, estimator)
+
+
+def _weights(panels: list[list[Member]], held_out: list[Examples], expected: Array) -> Array:
+    """From what each panel of members makes of its held-out examples."""
+    if not held_out:
+        return expected
+    judged = [thinned(examples, _MOST_JUDGED) for examples in held_out]
+    opinions = [
+        [member.opinion(examples.inputs)[0] for member in panel]
+        for panel, examples in zip(panels, judged, strict=True)
+    ]
+    solve = class_weights if judged[0].class_count else target_weights
+    answers = np.concatenate([examples.answers for examples in judged])
+    return solve(np.concatenate(opinions, axis=1), answers, expected)
+
+
+def _only(inputs: Inputs, columns: Array) -> Inputs:
+    features = inputs.need_features()
+    return inputs if len(columns) == features.shape[1] else Inputs(features=features[:, columns])

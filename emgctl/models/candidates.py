@@ -1,0 +1,41 @@
+"""The models that `auto` weighs against one another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgctl.arrays import Array
+
+_LEVEL_FEATURES = ("logcov_", "logwl_", "logmav_")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    spec: str
+    expected_weight: float
+    microseconds: Callable[[int], float]
+    """To fit one window with this many features, on one core."""
+    most_windows: int
+    levels_only: bool = False
+    """Whether it does better without the many weak features of spectrum and shape."""
+    most_features: int = 1 << 30
+    floor: float = 1e-6
+    """Added to its probabilities, which are not to be believed below that."""
+
+    def columns(self, names: tuple[str, ...]) -> Array:
+        levels = np.flatnonzero([name.startswith(_LEVEL_FEATURES) for name in names])
+        return levels if self.levels_only and len(levels) else np.arange(len(names))
+
+
+# The first of each list always stays in the blend, as it is the one that can be adapted.
+CLASSIFIERS = (
+    Candidate("mda", 0.3, lambda width: width**2 / 10_000 + 1, 200_000),
+    Candidate("qda", 0.05, lambda width: width**2 / 10_000 + 1, 200_000, True, most_features=200),
+    Candidate("extra-trees:leaf=2", 0.7, lambda width: 20 * width**0.5, 15_000, True, floor=0.01),
+)
+REGRESSORS = (
+    Candidate("ridge:alpha=10", 0.2, lambda width: width**2 / 10_000 + 1, 200_000),
+    Candidate("extra-trees:leaf=2", 0.5, lambda width: 20 * width, 15_000),
+    Candidate("svm:c=1", 0.3, lambda width: 200 + 2 * width, 5000),
+)
