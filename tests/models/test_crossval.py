@@ -1,0 +1,46 @@
+import numpy as np
+
+import emgctl
+
+
+def test_each_fold_is_the_model_that_train_gives_without_it(lab):
+    lab(
+        """
+        emgctl crossval windows.h5 --by subject --model lda --set mav,wamp --threads 2 -o folds.h5
+        emgctl select windows.h5 --exclude-subject 2 |
+            emgctl train --model lda --set mav,wamp -o m.h5
+        emgctl select windows.h5 --subject 2 | emgctl predict m.h5 -o second.h5
+        """
+    )
+    folds, second, windows = (
+        emgctl.read(lab.folder / f"{name}.h5") for name in ("folds", "second", "windows")
+    )
+    np.testing.assert_array_equal(folds["time"], windows["time"])
+    own = folds["subject"] == 2
+    np.testing.assert_allclose(folds["probability"][own], second["probability"], atol=1e-9)
+    np.testing.assert_array_equal(folds["transitions"][1], second["transitions"])
+    assert not folds["seen"].any()
+
+
+def test_trials_of_one_recording_are_kept_apart_and_a_rare_class_is_survived(shell):
+    label = np.repeat([0, 1, 0, 1, 0, 1, 2], 500)
+    trial = np.repeat([1, 1, 2, 2, 3, 3, 3], 500)
+    signal = np.random.default_rng(0).normal(size=(len(label), 2)) * 3.0 ** label[:, None]
+    np.savez(shell.folder / "one.npz", signal=signal, rate=1000, label=label, trial=trial)
+    said = shell(
+        """
+        emgctl segment one.npz --step 20ms | emgctl crossval --model lda --set logmav |
+            emgctl filter --method vote -o p.h5
+        """
+    ).stderr
+    assert "3 folds by trial" in said
+    assert "only trial 3 has 2" in said
+    decided = emgctl.read(shell.folder / "p.h5")
+    assert not decided["seen"].any()
+    assert decided["probability"].shape[1] == 3
+    assert 2 not in decided["prediction"][decided["trial"] == 3]
+
+
+def test_impossible_folds_are_refused(lab):
+    lab.fails("emgctl crossval windows.h5 --by session -o p.h5", "session 1")
+    lab.fails("emgctl crossval windows.h5 --by subject --folds 4 -o p.h5", "4 folds", "1-3")
