@@ -1,0 +1,37 @@
+# Every target sets up what it needs, in .venv.
+PYTHON ?= python3
+DATASET ?= synthetic
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint .ci/constraints.txt
+
+SHELL := bash
+.SHELLFLAGS := -euo pipefail -c
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: demo test lint bench reference slurm-check
+
+demo: .venv/installed  ## from signal to report, in demo/; DATASET=uci-gestures uses real data
+	@$(BIN)/emgctl recipe demo | DATASET='$(DATASET)' OUT=demo bash
+
+test: lint  ## real-data tests run too when EMGCTL_DATA is set
+	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+lint: .venv/developer
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/developer  ## SECTIONS names some; by default all but the largest
+	$(BIN)/python -m tests.benchmarks $(SECTIONS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml .ci/constraints.txt | $(BIN)/python
+	$(PIP) --editable .
+	$(BIN)/python -m compileall -q emgctl
+	@touch $@
+
+.venv/developer: .venv/installed
+	$(PIP) --editable '.[dev]'
+	@touch $@
