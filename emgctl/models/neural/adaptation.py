@@ -17,13 +17,19 @@ from emgctl.models.neural.net import Net, applied
 from emgctl.models.neural.settings import Schedule
 from emgctl.models.outputs import thinned, validation_error
 
-DENSE_SCHEDULE = Schedule(3e-3, batch=64, epochs=30, schedule="one-cycle", weight_decay=0.05)
-OUTPUT_SCHEDULE = replace(DENSE_SCHEDULE, learning_rate=1e-2, epochs=15)
+_DENSE_SCHEDULE = Schedule(3e-3, batch=64, epochs=30, schedule="one-cycle", weight_decay=0.05)
+OUTPUT_SCHEDULE = replace(_DENSE_SCHEDULE, learning_rate=1e-2, epochs=15)
 
 _MOST_ROWS = 20_000
 # The first of each is used when there are no validation data.
 _SHRINKAGES = (0.05, 0.15, 0.01, 0.001)
 _PENALTIES = (0.01, 0.1, 0.001)  # per row
+
+
+def dense_schedule(net: Net) -> Schedule:
+    """An output layer with no dense layers before it has further to move."""
+    is_alone = not list(net.dense.parameters())
+    return replace(_DENSE_SCHEDULE, learning_rate=2e-2) if is_alone else _DENSE_SCHEDULE
 
 
 def gentler(schedule: Schedule) -> Schedule:

@@ -16,7 +16,7 @@ class CnnSettings(AugmentedSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_widths(filters=self.filters)
+        require_widths(512, filters=self.filters)
 
 
 class Cnn(Network):

@@ -35,7 +35,8 @@ class Cnn3dSettings(AugmentedSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_widths(filters=self.filters, width=self.width)
+        require_widths(256, filters=self.filters)
+        require_widths(2048, width=self.width)
         readable = self.grid is None or _GRID.fullmatch(self.grid) is not None
         require(readable, f"cannot read the grid '{self.grid}': write rows x columns, such as 2x7")
 

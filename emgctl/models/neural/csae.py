@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal, cast
+from typing import Any, Literal, Self, cast
 
 import torch
 from torch import Tensor, nn
@@ -50,7 +50,8 @@ class CsaeSettings(NetworkSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_widths(latent=self.latent, filters=self.filters)
+        require_widths(256, latent=self.latent)
+        require_widths(2048, filters=self.filters)
         require(self.sparsity >= 0, "sparsity cannot be negative")
         require(self.pretrain_epochs >= 1, "pretrain-epochs starts at 1")
 
@@ -168,9 +169,12 @@ class _Head(nn.Module):
         self.pooling = _Attention(settings.filters) if attends else TimeAverage()
         self.norm = nn.BatchNorm1d(settings.filters)
 
+    def train(self, mode: bool = True) -> Self:
+        """Every other step is enough to learn from, as the crops start anywhere."""
+        self.convolution.stride = (1, 2 if mode else 1)
+        return super().train(mode)
+
     def forward(self, code: Tensor) -> Tensor:
-        # Every other step is enough to learn from, as the crops start anywhere.
-        self.convolution.stride = (1, 2 if self.training else 1)
         pooled = self.pooling(self.convolution(code.unsqueeze(2)).relu_()).float()
         # The root evens out the spread of strong and weak contractions.
         return self.norm((pooled + 0.01).sqrt())

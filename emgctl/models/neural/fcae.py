@@ -27,7 +27,7 @@ class FcaeSettings(Schedule):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_widths(width=self.width, latent=self.latent)
+        require_widths(2048, width=self.width, latent=self.latent)
 
 
 class _DenseAutoencoder(Autoencoder):

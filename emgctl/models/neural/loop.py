@@ -1,5 +1,6 @@
 """The one training loop: schedules, early stopping, progress, the curve and checkpoints."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -14,6 +15,8 @@ from emgctl.models.neural.devices import device_named, seeded
 from emgctl.models.neural.settings import Schedule
 from emgctl.models.neural.weights import arrays_of, load_arrays
 from emgctl.progress import Advance, progress
+
+log = logging.getLogger(__name__)
 
 _LEAST_STEPS = 10  # in an epoch, which goes over a small data set more than once
 _WARM_UP = 0.15  # of a one-cycle schedule
@@ -51,7 +54,7 @@ class Loop:
 
     def __init__(self, module: nn.Module, run: Run) -> None:
         self.device = device_named(run.device)
-        self._module, self._run = module.to(self.device).eval(), run
+        self._module, self._run = module.to(self.device).eval().requires_grad_(False), run
         self._saved = run.checkpoint.load() if run.checkpoint else None
         self._finished: list[str] = []
         for layer in module.modules():  # up to twice as fast, and the layers after follow suit
@@ -62,7 +65,6 @@ class Loop:
         if self._saved and phase.name in self._saved.config["finished"]:
             load_arrays(self._module, self._saved.part("weights").arrays)
         else:
-            self._module.requires_grad_(False)
             self._optimise(phase)
         self._finished.append(phase.name)
 
@@ -127,6 +129,10 @@ class Loop:
             | {"val_loss": loss, "val_score": score, "learning_rate": rate}
         )
         if not math.isfinite(train_loss + (loss or 0)):
+            if position.epoch > 1:
+                log.warning(
+                    "%s diverged in epoch %d: keeping an earlier one", phase.name, position.epoch
+                )
             position.stopped = True
             return False
         least = position.least_loss

@@ -15,7 +15,7 @@ from emgctl.models.neural.settings import NetworkSettings
 from emgctl.models.outputs import evenly_spaced
 from emgctl.signal.windows import Windows
 
-_MOST_WINDOW_VALUES = 1 << 20
+_MOST_WINDOW_VALUES = 1 << 18
 _CHUNK_VALUES = 1 << 16  # of signal at a time, which keeps the layers' outputs in the cache
 _SAMPLED_VALUES = 1 << 22
 _MOST_DEVIATIONS = 1e4  # beyond any signal, and far from overflowing

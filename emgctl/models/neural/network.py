@@ -124,7 +124,11 @@ class Network(Estimator):
         else:
             lesson = balanced(pooled) if len(absent_classes(train)) else pooled
             phase = Supervisor(net, self.settings).from_pooled(
-                "finetuning", adaptation.DENSE_SCHEDULE, [net.dense, net.output], lesson, checked
+                "finetuning",
+                adaptation.dense_schedule(net),
+                [net.dense, net.output],
+                lesson,
+                checked,
             )
             Loop(net, replace(run, checkpoint=None)).train(phase)
         return self._finished(self.settings, net, pooled)
@@ -154,7 +158,7 @@ class Network(Estimator):
                 "phase II", schedule, feed, subject_task, train, validation
             )
         else:  # the remembered vectors hold only while the body stays as it is
-            schedule, trained = adaptation.DENSE_SCHEDULE, [net.dense, net.output]
+            schedule, trained = adaptation.dense_schedule(net), [net.dense, net.output]
             second = supervisor.from_pooled("phase II", schedule, trained, lesson, checked)
         loop.train(second)
         yield self._finished(settings, net, train if is_whole else pooled)

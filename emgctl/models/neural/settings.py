@@ -7,8 +7,6 @@ from emgctl.specs import require
 
 Evidence = Literal["relu", "softplus", "exp"]
 
-_WIDEST_LAYER = 4096
-
 
 @dataclass(frozen=True)
 class Schedule:
@@ -74,8 +72,8 @@ class AugmentedSettings(NetworkSettings):
         require(0 <= self.noise <= 2 and 0 <= self.warp <= 2, "noise and warp go from 0 to 2")
 
 
-def require_widths(**widths: int | None) -> None:
-    """None leaves a width to be chosen."""
+def require_widths(most: int, **widths: int | None) -> None:
+    """None leaves a width to be chosen. The limit bounds what a model file can ask for."""
     for name, width in widths.items():
-        fits = width is None or 1 <= width <= _WIDEST_LAYER
-        require(fits, f"{name} must be from 1 to {_WIDEST_LAYER}")
+        fits = width is None or 1 <= width <= most
+        require(fits, f"{name} must be from 1 to {most}")

@@ -12,6 +12,8 @@ from emgctl.models.estimator import State
 
 Built = TypeVar("Built", bound=nn.Module)
 
+_LEAST_VALUES = {"running_var": 0.0, "scale": float(np.finfo(np.float32).smallest_subnormal)}
+
 
 def arrays_of(module: nn.Module) -> Columns:
     return {name: tensor.cpu().numpy().copy() for name, tensor in module.state_dict().items()}
@@ -33,8 +35,8 @@ def rebuilt(build: Callable[[], Built], weights: State) -> Built:
         array = weights.array(name, *blank.shape)
         with np.errstate(over="ignore"):
             array = array.astype(np.float32 if blank.is_floating_point() else np.int64, order="C")
-        is_spread = name.endswith(("running_var", "scale"))
-        if not np.isfinite(array).all() or (is_spread and (array < 0).any()):
+        least = _LEAST_VALUES.get(name.rpartition(".")[2], -np.inf)
+        if not np.isfinite(array).all() or array.min() < least:
             raise ValueError(f"its array '{name}' has impossible values")
         tensors[name] = torch.tensor(array)
     module.load_state_dict(tensors, assign=True)

@@ -1,0 +1,25 @@
+import pytest
+
+from emgctl.artefacts.io import read
+
+RUN = "emgctl recipe csae | bash"
+
+
+def test_quick_run_prints_the_four_tables_and_a_second_skips_what_is_done(shell):
+    tables = shell(RUN, QUICK="1", OUT="my results").stdout
+    titles = [line.split(":")[0] for line in tables.splitlines() if line.startswith("Table")]
+    assert titles == ["Table 1", "Table 2", "Table 3", "Table 4"]
+
+    fold = shell.folder / "my results" / "quick" / "s1.0"
+    rows = {line.split()[0]: line.split()[1:] for line in tables.splitlines() if line}
+    for name, subject in (("csae", 2), ("before", 1), ("chosen", 1), ("only-new", 2)):
+        decisions = read(fold / f"{name}.h5")
+        right = decisions["prediction"] == decisions["label"]
+        assert float(rows[name][0]) == pytest.approx(100 * right.mean(), abs=0.01)
+        assert set(decisions["subject"]) == {subject}
+        assert not decisions["seen"].any()
+
+    written = {path: path.stat().st_mtime_ns for path in fold.iterdir()}
+    assert shell(RUN, QUICK="1", OUT="my results").stdout == tables
+    assert {path: path.stat().st_mtime_ns for path in fold.iterdir()} == written
+    shell.fails(RUN, "another data set", QUICK="1", OUT="my results", DATASET="synthetic")
