@@ -14,8 +14,9 @@ from emgctl.readers.courses import (
     rises,
     swings,
 )
-from emgctl.readers.names import names_an_electrode, role_by_name, words
-from emgctl.readers.table import Column, Role, Table, listed
+from emgctl.readers.names import names_a_rate, names_an_electrode, role_by_name, words
+from emgctl.readers.table import IDENTIFIERS, Column, Role, Table, listed
+from emgctl.readers.units import SECONDS
 
 NO_COLUMN = "none"
 _NEVER_EMG = (Role.TIME, Role.COUNTER, Role.LABEL)
@@ -49,21 +50,7 @@ def choose(table: Table, wanted: Wanted, precedents: Precedents) -> Choice:
     key = tuple(column.name for column in table.columns)
     roles = _guess_roles(table, wanted, precedents.get(key))
     precedents.setdefault(key, list(roles.values()))
-    for option, text, role in (
-        ("--channels", wanted.channels, Role.EMG),
-        ("--time-column", wanted.time, Role.TIME),
-        ("--target-column", wanted.targets, Role.TARGET),
-        ("--label-column", wanted.label, Role.LABEL),
-    ):
-        if text is not None:
-            named = _named(table, text, option, role)
-            if role is Role.EMG:
-                _doubt_channels(table, [c for c in named if roles[c] in _NEVER_EMG])
-            rivals = (role, None) if role is Role.EMG else (role,)
-            roles = {
-                c: Role.OTHER if r in rivals else r for c, r in roles.items() if c not in named
-            }
-            roles |= dict.fromkeys(named, role)
+    roles = _overruled(roles, table, wanted)
 
     def having(role: Role | None) -> list[Column]:
         return [column for column, its_role in roles.items() if its_role is role]
@@ -71,14 +58,7 @@ def choose(table: Table, wanted: Wanted, precedents: Precedents) -> Choice:
     choice = Choice(having(Role.EMG) or having(None), having(Role.TARGET))
     if not choice.channels:
         raise DataError(f"no column looks like EMG: name some with --channels.\n{_menu(table)}")
-    for role in (
-        Role.LABEL,
-        Role.LABEL_NAME,
-        Role.SUBJECT,
-        Role.SESSION,
-        Role.TRIAL,
-        Role.RECORDING,
-    ):
+    for role in IDENTIFIERS:
         if columns := having(role):
             choice.single[role] = _preferred(columns, role, table)
     if Role.LABEL not in choice.single and Role.LABEL_NAME in choice.single and not wanted.label:
@@ -106,6 +86,25 @@ def _titles(table: Table, columns: list[Column]) -> str:
     names = list(dict.fromkeys(column.name for column in columns if column.name))
     unnamed = [column for column in columns if not column.name]
     return listed([*names, table.positions(unnamed)] if unnamed else names, 8)
+
+
+def _overruled(roles: Roles, table: Table, wanted: Wanted) -> Roles:
+    """Named columns come last, in the order given, and no other keeps their role."""
+    for option, text, role in (
+        ("--channels", wanted.channels, Role.EMG),
+        ("--time-column", wanted.time, Role.TIME),
+        ("--target-column", wanted.targets, Role.TARGET),
+        ("--label-column", wanted.label, Role.LABEL),
+    ):
+        if text is None:
+            continue
+        named = _named(table, text, option, role)
+        if role is Role.EMG:
+            _doubt_channels(table, [column for column in named if roles[column] in _NEVER_EMG])
+        rivals = (role, None) if role is Role.EMG else (role,)
+        roles = {c: Role.OTHER if r in rivals else r for c, r in roles.items() if c not in named}
+        roles |= dict.fromkeys(named, role)
+    return roles
 
 
 def _doubt_channels(table: Table, columns: list[Column]) -> None:
@@ -205,13 +204,22 @@ def _role_by_name(column: Column) -> Role | None:
         return Role.OTHER
     if role is Role.TARGET and (column.words is not None or holds_classes(column.values)):
         return Role.LABEL
-    if role is Role.TIME and column.words is not None:
-        return Role.OTHER
-    if role is Role.TIME and not column.unit and swings(column.values):
-        return None if len(column.name) <= 2 else Role.OTHER  # T and TS are also muscles
-    if role is Role.COUNTER and column.words is None and swings(column.values):
-        return None if words(column.name) in ("index", "n", "sample", "samples") else role
-    return role
+    if column.words is not None:
+        return Role.OTHER if role is Role.TIME else role
+    return _role_of_a_signal(column, role) if role and swings(column.values) else role
+
+
+def _role_of_a_signal(column: Column, named: Role) -> Role | None:
+    """Values that swing overrule a name that has another meaning, like `T`, `index` or `grip`."""
+    name = words(column.name)
+    is_doubtful = named in (Role.TIME, Role.COUNTER) or names_a_rate(name)
+    if named is Role.LABEL and not re.search("label|class", name):
+        is_doubtful = bool((column.values % 1 > 0).any())
+    if not is_doubtful or column.unit in SECONDS:
+        return named
+    if "emg" in name:
+        return Role.EMG
+    return None if len(name) <= 2 or name in ("index", "sample", "samples") else Role.OTHER
 
 
 def _guess_label(table: Table, candidates: list[Column], wanted: Wanted) -> dict[Column, Role]:

@@ -8,6 +8,8 @@ from emgctl.arrays import Array, runs
 from emgctl.errors import DataError
 from emgctl.readers.table import Column, Table, counted
 
+REMEDY = "Mend the file, or give --missing skip or --missing interpolate"
+
 
 class Missing(StrEnum):
     ERROR = "error"
@@ -33,10 +35,8 @@ def mend(
     first = int(bad.argmax())
     if policy is Missing.ERROR:
         lacking = next(c for c, v in zip(columns, values, strict=True) if not np.isfinite(v[first]))
-        raise DataError(
-            f"{describe_flaw(table, lacking, first)}.\nMend the file, or give --missing skip or "
-            f"--missing interpolate ({counted(int(bad.sum()), 'sample')} affected)."
-        )
+        affected = counted(int(bad.sum()), "sample")
+        raise DataError(f"{describe_flaw(table, lacking, first)}.\n{REMEDY} ({affected} affected).")
     starts, stops = runs(bad)
     long = bad[starts] & (stops - starts > longest)
     dropped = bad if policy is Missing.SKIP else np.repeat(long, stops - starts)

@@ -15,7 +15,7 @@ from emgctl.readers.choice import Choice
 from emgctl.readers.coded import Coded, carried_down
 from emgctl.readers.events import event_labels
 from emgctl.readers.labels import ClassBook
-from emgctl.readers.missing import Missing, describe_flaw, mend
+from emgctl.readers.missing import REMEDY, Missing, describe_flaw, mend
 from emgctl.readers.sampling import Sampling, aligned, ids_of, padded
 from emgctl.readers.table import Column, Role, Table, listed
 from emgctl.readers.timing import longest_gap
@@ -50,7 +50,9 @@ def montage_of(choice: Choice, rate: float, unit: str | None) -> Montage:
 def pieces_of(
     table: Table, choice: Choice, sampling: Sampling, unit: str, book: ClassBook, policy: Missing
 ) -> Iterator[Piece]:
-    length = sampling.length
+    length, time = sampling.length, choice.single.get(Role.TIME)
+    if time is not None and time.flaw and policy is Missing.ERROR:
+        raise DataError(f"{describe_flaw(table, time, time.flaw[0])}.\n{REMEDY}.")
     samples = {"signal": _stacked(choice.channels, length, unit)}
     if choice.targets:
         targets = [aligned(table, choice, column, length) for column in choice.targets]

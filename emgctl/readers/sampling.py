@@ -131,6 +131,9 @@ def _timing(
         more = f", and at {counted(len(breaks) - 1, 'later jump')}" if len(breaks) > 1 else ""
         place = table.place(int(breaks[0]))
         table.warnings.append(f"a new recording starts at {place}, where time jumps{more}")
+    if (blank := np.isnan(column.values[:length])).any():
+        place = table.place(int(blank.argmax()))
+        table.notes.append(f"no time on {counted(int(blank.sum()), 'row')}, from {place}")
     if timing.lost:
         table.warnings.append(
             f"its time stamps skip {counted(timing.lost, 'sample')}, in gaps too short to cut at"

@@ -16,7 +16,9 @@ LONG_GAP = 0.1
 """Seconds. A longer gap starts a new recording, if it is also longer than `_GAP_SAMPLES`."""
 _GAP_SAMPLES = 10
 _SPAN = 128
-_BURST = 20
+_PAUSE_STEPS = 20
+_LONGEST_PACKET = 0.5  # seconds
+_CRYSTAL_ERROR = 5e-5
 _MOST_BACKLOG = 4096
 _DAY = 86_400
 _EPOCH = (6e8, 4e9)  # Unix time from 1989 to 2096
@@ -66,10 +68,11 @@ def measure(column: Column, expected: float | None = None, starts: ArrayLike = (
     if len(rows) > 2 and len(rows) < len(stamps) / 2:
         rows = rows[1:]  # the first stamp may have been current for a while
     known = np.setdiff1d(np.searchsorted(rows, starts), (0, len(rows)))
-    step = _typical_step(rows, stamps[rows], known)
+    stated = _stated_unit(column)
+    step = _typical_step(rows, stamps[rows], known, 1 / SECONDS[stated or "s"])
     if not 1e-30 < step < 1e30:
         raise DataError(f"time does not advance in '{column.name}': give --rate")
-    stated = _stated_unit(column) or _unit_of_epoch(float(stamps[0]), step)
+    stated = stated or _unit_of_epoch(float(stamps[0]), step)
     unit = stated or _guess_unit(column.name, step, expected)
     scale = SECONDS.get(unit) or 1 / (step * (expected or 1))
     seconds = stamps * scale
@@ -104,20 +107,25 @@ def _continuous(column: Column) -> Array:
     return np.interp(rows, known, stamps[known]) + beyond
 
 
-def _typical_step(rows: Array, times: Array, cuts: Array) -> float:
-    """Taken over many stamps at a time, which evens out rounding, and unmoved by gaps."""
+def _typical_step(rows: Array, times: Array, cuts: Array, second: float = 1.0) -> float:
+    """Taken over many stamps at a time, which evens out rounding, and unmoved by gaps.
+
+    `second` is how much the stamps advance in one, as far as that is known.
+    """
     if len(rows) < 2:
         return 0.0
-    steps = np.diff(times) / np.diff(rows)
+    intervals, counts = np.diff(times), np.diff(rows)
+    steps = intervals / counts
     middle = float(np.median(steps))
+    pauses = steps > _PAUSE_STEPS * abs(middle)
     steps[cuts - 1] = middle
-    steps[steps < -5 * abs(middle)] = middle
-    packets = np.flatnonzero(steps > _BURST * middle) + 1
-    if middle > 0 and len(packets) > max(8, len(steps) / _SPAN) and len(cuts) == 0:
-        return _typical_step(rows[packets], times[packets], cuts)  # stamped on arrival
+    steps[(steps < -5 * abs(middle)) | (pauses & (intervals > _LONGEST_PACKET * second))] = middle
+    packets = np.flatnonzero(pauses & (steps > middle)) + 1
+    if middle > 0 and len(packets) > max(8, len(steps) / _SPAN):  # samples stamped on arrival
+        return _typical_step(rows[packets], times[packets], cuts[:0], second)
     if middle > 0 and np.mean(np.abs(steps - middle) < middle / 20) > 0.9:
         return middle
-    times = np.cumsum(np.append(0, steps * np.diff(rows)))
+    times = np.cumsum(np.append(0, steps * counts))
     span = max(1, min(_SPAN, len(rows) // 4))
     return float(np.median((times[span:] - times[:-span]) / (rows[span:] - rows[:-span])))
 
@@ -173,14 +181,15 @@ def _catches_up(lag: Array, index: int, step: float, limit: float) -> bool:
 
 
 def _holes(rows: Array, times: Array, step: float, gaps: Array) -> Array:
-    """The stamps before which a few samples were dropped."""
+    """The stamps before which a few samples were dropped, or one was written twice."""
     steps = np.diff(times) / np.diff(rows)
     middle = float(np.median(steps))
+    repeated = np.diff(rows) > 1
     steady = (
-        rows[-1] - rows[0] == len(rows) - 1
+        repeated.sum() <= 2
         and middle > step / 2
         and np.mean(np.abs(steps - middle) <= middle / 4) >= 0.75
-        and np.mean((steps >= 0) & (steps < 0.6 * middle)) < 0.001
+        and np.mean((steps >= 0) & (steps < 0.6 * middle) & ~repeated) < 0.001
     )
     if not steady:
         lateness = np.abs(np.diff(times) - np.diff(rows) * step)
@@ -190,7 +199,7 @@ def _holes(rows: Array, times: Array, step: float, gaps: Array) -> Array:
     one_digit = middle > 0 and abs(math.log10(middle) - round(math.log10(middle))) < 0.01
     if one_digit and len(long) > len(gaps) + 2 and _line(rows, times, gaps)[1] < 1.2 * middle:
         return gaps
-    return long
+    return np.union1d(long, np.flatnonzero(repeated) + 1)
 
 
 def _line(rows: Array, times: Array, cuts: Array) -> tuple[float, float]:
@@ -214,7 +223,8 @@ def _fit(rows: Array, times: Array, cuts: Array) -> float | None:
     longest = np.diff(rows[cuts], prepend=rows[0], append=rows[-1] + 1).max()
     rate = 1 / slope
     doubt = rate * min(max(spread / (longest * slope), 1e-9), 0.01)
-    for plain in (_USUAL_RATES[np.abs(_USUAL_RATES - rate).argmin()], round(rate)):
-        if abs(plain - rate) <= doubt:
+    usual = _USUAL_RATES[np.abs(_USUAL_RATES - rate).argmin()]
+    for plain, leeway in ((usual, max(doubt, _CRYSTAL_ERROR * rate)), (round(rate), doubt)):
+        if abs(plain - rate) <= leeway:
             return float(plain)
     return float(f"{rate:.{min(max(round(-math.log10(doubt / rate)) + 2, 5), 12)}g}")

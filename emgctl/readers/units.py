@@ -43,16 +43,16 @@ def standard_unit(text: str) -> str | None:
 
 def split_unit(title: str) -> tuple[str, str]:
     """The name and unit in titles like `Time (s)`, `X[s]` or `biceps_mV`."""
-    title = title[:200]
-    if (found := _BRACKETED.fullmatch(title)) and (unit := standard_unit(found[2])) is not None:
-        return found[1], unit
-    if found := _SUFFIXED.fullmatch(title):
-        unit = standard_unit(found[2]) or ""
-        # A lone letter after a muscle's name is more often a side or a site than a unit.
-        of_time = unit in SECONDS and re.match(r"t$|ts$|.*time|elapsed", found[1].lower())
-        if of_time or (unit in VOLTS and (len(found[2]) > 1 or "emg" in title.lower())):
-            return found[1], unit
-    return title, ""
+    found = _BRACKETED.fullmatch(title[:200]) or _SUFFIXED.fullmatch(title[:200])
+    if found is None or (unit := standard_unit(found[2])) is None:
+        return title, ""
+    of_time = unit in SECONDS and re.match(r"[tx]?$|ts$|.*time|elapsed", found[1].lower())
+    # A lone letter after a muscle's name is more often a side or a site than a unit.
+    if found.re is _BRACKETED:
+        is_unit = found[2] not in ("M", "S", "T")
+    else:
+        is_unit = unit in VOLTS and (len(found[2]) > 1 or "emg" in title.lower())
+    return (found[1], unit) if of_time or is_unit else (title, "")
 
 
 def is_physical(unit: str) -> bool:

@@ -22,7 +22,18 @@ COUNT = np.arange(200)
     "name",
     [
         *("AccX", "acc_y", "ACC.Z 1", "accelerometer2", "gyroX", "gx", "Mag X", "quat_w", "roll"),
-        *("Force", "knee angle", "grip (N)", "x (g)", "wrist [deg]", "Battery", "ECG", "trigger"),
+        *(
+            "Force",
+            "knee angle",
+            "grip (N)",
+            "x (g)",
+            "wrist [deg]",
+            "grip",
+            "Stimulus",
+            "Battery",
+            "ECG",
+            "trigger",
+        ),
     ],
 )
 def test_other_sensors_are_never_emg(load, caplog, name):
@@ -33,7 +44,19 @@ def test_other_sensors_are_never_emg(load, caplog, name):
 
 @pytest.mark.parametrize(
     "name",
-    ["Adductor magnus", "Temp_L", "index", "Index flexor", "T", "ECR", "GM", "Trap_S", "FCU"],
+    [
+        "Adductor magnus",
+        "Temp_L",
+        "index",
+        "Index flexor",
+        "T",
+        "ECR",
+        "FS",
+        "Gastroc (M)",
+        "Trap (S)",
+        "Trap_S",
+        "FCU",
+    ],
 )
 def test_muscles_with_misleading_names_are_emg(load, name):
     recording = load.text([f"time,a,b,{name}", *rows(TIME, SIGNAL)])

@@ -100,6 +100,13 @@ def test_a_single_column(load, header, mark):
     assert_signal(load.text(header + lines, rate=500), SIGNAL[:, :1] / 8)
 
 
+def test_column_numbers_above_whole_numbers_are_no_sample(load):
+    counts = (np.c_[SIGNAL, -SIGNAL] * 50).astype(int)
+    assert_signal(load.text(["0,1,2,3,4,5", *rows(counts)], rate=500), counts)
+    ramp = np.arange(24).reshape(6, 4)
+    assert_signal(load.text(rows(ramp), rate=500), ramp)
+
+
 def test_two_columns_of_whole_numbers_are_not_one_with_a_decimal_comma(load):
     counts = (SIGNAL[:, :2] * 100 + 512).astype(int)
     assert_signal(load.text(rows(counts), rate=500), counts)
@@ -170,6 +177,7 @@ DAMAGE = {
     "0.1,1,NaN,3,rest": "triceps is empty, NaN",
     "0.1,1,1e99,3,rest": "or infinite",
     "0.1,1,#DIV/0!,3,rest": "'#DIV/0!' in triceps is not a number",
+    "0.#1,1,5,3,rest": "'0.#1' in time is not a number",
     "0.1,1,2.3.4,3,rest": "'2.3.4' in triceps is not a number",
 }
 
@@ -181,6 +189,11 @@ def test_damage_is_an_error_with_file_and_line(load, line, row):
         load.text([HEADER, "", *BODY[:row], line, *BODY[row + 1 :]])
     assert DAMAGE[line] in str(caught.value)
     assert "--missing skip" in str(caught.value)
+
+
+def test_a_stray_line_does_not_hide_the_header(load, caplog):
+    assert load.text([HEADER, "Starting", *BODY]).header.channels == CHANNELS
+    assert "left out line 2" in caplog.text
 
 
 def test_the_line_is_right_deep_in_a_large_file(load):

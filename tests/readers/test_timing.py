@@ -74,9 +74,15 @@ def test_long_gaps_and_restarts_are_breaks(rate):
     assert (found.rate, found.breaks.tolist()) == (rate, [3000, 6000, 9000])
 
 
-def test_many_short_trials_each_start_a_recording():
-    found = timing(np.round(np.tile(np.arange(60) / 600, 50), 3))
-    assert (found.rate, len(found.breaks)) == (600, 49)
+@pytest.mark.parametrize("period", [0, 2])
+@pytest.mark.parametrize("rate", [200, 600])
+def test_many_short_trials_each_start_a_recording(rate, period):
+    found = timing(np.round(np.arange(60) / rate + period * np.arange(50)[:, None], 3).ravel())
+    assert (found.rate, len(found.breaks)) == (rate, 49)
+
+
+def test_a_row_written_twice_does_not_change_the_rate():
+    assert timing(np.sort([*range(500), 70]), "ms").rate == 1000
 
 
 @pytest.mark.parametrize("scale", [1, 1e3, 1e6, 1e9])

@@ -88,7 +88,7 @@ def test_trigno_discover_without_times(load):
 def test_vicon_reads_the_devices_among_other_sections(load, delimiter):
     lines = [
         *("Events", "100", "Subject,Context,Name,Time (s),Description", "s1,Left,Foot Off,0.1,"),
-        *("", "Devices", "500", ",,Plate 1 - Force,Myon - Voltage,", "Frame,Sub Frame,Fz,1,2"),
+        *("", "Devices", "500", "", ",,Plate 1 - Force,Myon - Voltage,", "Frame,Sub Frame,Fz,1,2"),
         ",,N,V,V",
         *rows(COUNT // 5 + 1, COUNT % 5, MOTION, EMG),
         *("", "Trajectories", "100", ",,s1:LASI,,", "Frame,Sub Frame,X,Y,Z", ",,mm,mm,mm"),

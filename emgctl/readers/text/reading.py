@@ -10,7 +10,8 @@ import numpy as np
 from emgctl.readers.cells import is_missing, parse_clock
 from emgctl.readers.names import role_by_name
 from emgctl.readers.table import Role, Table
-from emgctl.readers.text.layout import Content, Layout, titled
+from emgctl.readers.text.header import titled
+from emgctl.readers.text.layout import Content, Layout
 from emgctl.readers.text.lines import Lines
 from emgctl.readers.text.printouts import is_printout, printed_names, undecorated
 from emgctl.readers.text.rows import RowParser

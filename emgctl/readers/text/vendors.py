@@ -3,13 +3,14 @@
 import json
 import re
 from collections.abc import Callable
-from itertools import islice
 
 from emgctl.errors import DataError
 from emgctl.readers.cells import clean_word, parse_number
 from emgctl.readers.names import role_by_name
 from emgctl.readers.table import Column, Role
-from emgctl.readers.text.layout import Content, Layout, sniff_layout, titled
+from emgctl.readers.text.header import titled
+from emgctl.readers.text.layout import Content, Layout
+from emgctl.readers.text.sniffing import sniff_layout
 from emgctl.readers.units import SECONDS, VOLTS, standard_unit
 
 EXPORTED_COLUMNS = ("recording", "subject", "session", "trial", "time", "label", "label_name")
@@ -84,13 +85,14 @@ def _trigno_discover(lines: list[str]) -> Layout | None:
 def _vicon(lines: list[str]) -> Layout | None:
     """Nexus: sections, each with a title, a rate, and rows of devices, components and units."""
     title = next((n for n, line in enumerate(lines) if line.strip('",;\t ') == "Devices"), None)
-    if title is None or not _opens_with(lines[title:], r"Frame\W+Sub ?Frame"):
+    if title is None:
         return None
     stop = next((n for n in range(title, len(lines)) if _VICON_SECTION.match(lines[n])), None)
-    filled = (n for n in range(title, len(lines)) if lines[n].strip(",;\t "))
-    header = list(islice(filled, 1, 5))
-    if len(header) < 4:
+    filled = [n for n, line in enumerate(lines[title : title + 24], title) if line.strip(",;\t ")]
+    frame = next((n for n in filled[2:-1] if _opens_with([lines[n]], r"Frame\W+Sub ?Frame")), None)
+    if frame is None:
         return None
+    header = [filled[1], *filled[filled.index(frame) - 1 :][:3]]
     # The header is kept from the sniffer, to which numbered components look like samples.
     layout = sniff_layout([""] * (header[-1] + 1) + lines[header[-1] + 1 : stop])
     rate, devices, components, units = (layout.syntax.split(lines[n]) for n in header)
@@ -127,6 +129,9 @@ def _opensignals(lines: list[str]) -> Layout | None:
             f"its OpenSignals header lists {len(columns)} columns, "
             f"but its rows have {len(layout.columns)}"
         )
+    first = zip(columns, layout.syntax.split(lines[layout.start]), strict=False)
+    if any(c.unit == "counts" and re.fullmatch(r"\d\d?[.,]\d{3}", cell) for c, cell in first):
+        raise DataError("its counts have thousands separators: export the file again")
     layout.columns = columns
     return layout
 
