@@ -61,12 +61,10 @@ class FeatureSet:
         return rows
 
     def _batch_size(self, windows: Windows, copies: bool) -> int:
-        if copies:
-            values = max(windows.length, self._step) * windows.channels + len(self.names)
-            return max(1, _BATCH_VALUES // values)
+        samples = max(windows.length, self._step) if copies else self._step
+        fitting = _BATCH_VALUES // (samples * windows.channels + len(self.names))
         # However small the cache, overlap is saved only by summing many windows together.
-        least = 4 * windows.length // self._step + 1
-        return max(least, _BATCH_VALUES // (self._step * windows.channels))
+        return max(fitting, 1 if copies else 4 * windows.length // self._step + 1)
 
     def _column_names(self, label: str, choice: Choice, channels: Sequence[str]) -> list[str]:
         probe = Batch(np.zeros((2, 2), np.float32), 1, 2, 1, self._rate)
