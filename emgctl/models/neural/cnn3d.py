@@ -2,9 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from functools import reduce
 from typing import Literal
 
+import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from emgctl.errors import DataError
 from emgctl.models.neural.net import Layers, Shape
@@ -53,7 +56,7 @@ class Cnn3d(Network):
             kernel = (min(height, rows), min(breadth, columns), _TIME_KERNEL)
             pool, filters = min(_TIME_POOL, steps), settings.filters << number
             body.append(nn.Conv3d(depth, filters, kernel, padding=(0, 0, _TIME_KERNEL // 2)))
-            body.append(nn.MaxPool3d((1, 1, pool)))
+            body.append(_TimeMaximum(pool))
             body.extend([nn.BatchNorm3d(filters), nn.PReLU(), nn.Dropout(settings.dropout)])
             rows, columns = rows - kernel[0] + 1, columns - kernel[1] + 1
             depth, steps = filters, steps // pool
@@ -74,6 +77,20 @@ class _OnGrid(nn.Module):
 
     def forward(self, batch: Tensor) -> Tensor:
         return batch.reshape(batch.shape[0], *self._grid, batch.shape[2])
+
+
+class _TimeMaximum(nn.Module):
+    def __init__(self, steps: int) -> None:
+        super().__init__()
+        self._steps = steps
+
+    def forward(self, batch: Tensor) -> Tensor:
+        if self.training:
+            return functional.max_pool3d(batch, (1, 1, self._steps))
+        # The same, several times as fast when no gradient is needed.
+        stop = batch.shape[4] - self._steps + 1
+        phases = (batch[..., first : first + stop : self._steps] for first in range(self._steps))
+        return reduce(torch.maximum, phases)
 
 
 class _TimeAverage(nn.Module):

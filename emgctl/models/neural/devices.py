@@ -9,6 +9,7 @@ import torch
 
 from emgctl.errors import DataError, unknown_name
 
+_FEW_ROWS = 16
 _ACCELERATORS = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
 
 
@@ -28,6 +29,17 @@ def mixed_precision(device: torch.device) -> torch.autocast:
     """bfloat16 doubles the speed of a CPU that has instructions for it, and cripples any other."""
     is_native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)
     return torch.autocast("cpu", torch.bfloat16, enabled=device.type == "cpu" and is_native())
+
+
+@contextmanager
+def threads_for(rows: int) -> Iterator[None]:
+    """Live decisions get one thread: on a busy machine, more wait for each other at every layer."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1 if rows <= _FEW_ROWS else before)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from emgctl.arrays import Array, Columns
 from emgctl.models.classical.forest import Forest, ForestSettings
 from emgctl.models.estimator import Cost, Estimator, Examples, Inputs, Range, Run, State
 from emgctl.models.neural.autoencoding import Autoencoder, pretrain, reconstructed
-from emgctl.models.neural.devices import seeded
+from emgctl.models.neural.devices import seeded, threads_for
 from emgctl.models.neural.loop import Loop
 from emgctl.models.neural.net import Shape, Standardise, applied
 from emgctl.models.neural.settings import Schedule, require_widths
@@ -54,7 +54,8 @@ class _DenseAutoencoder(Autoencoder):
 
     def features(self, inputs: Inputs) -> Inputs:
         self.shape.check(inputs.need_windows())
-        return Inputs(features=applied(self, inputs.need_windows()).numpy())
+        with threads_for(len(inputs)):
+            return Inputs(features=applied(self, inputs.need_windows()).numpy())
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from torch import nn
 from emgctl.arrays import Columns
 from emgctl.models.estimator import Adaptation, Cost, Estimator, Examples, Inputs, Range, Run, State
 from emgctl.models.neural import adaptation
-from emgctl.models.neural.devices import seeded
+from emgctl.models.neural.devices import seeded, threads_for
 from emgctl.models.neural.feeds import Feed, augmented_signal
 from emgctl.models.neural.loop import Loop
 from emgctl.models.neural.memory import Memory, absent_classes, balanced, memorable_rows
@@ -83,7 +83,7 @@ class Network(Estimator):
     def predict(self, inputs: Inputs) -> Columns:
         windows = inputs.need_windows()
         self.net.shape.check(windows)
-        with torch.inference_mode():
+        with torch.inference_mode(), threads_for(len(windows)):
             pooled = applied(self.net.pool, windows)
             return {self.net.gives: self.net.decide(pooled).numpy(), "embedding": pooled.numpy()}
 

@@ -9,6 +9,7 @@ from emgctl.errors import DataError, EmgctlError, UsageError
 from emgctl.models.estimator import Inputs, Range, Run, State
 from emgctl.models.neural import feeds
 from emgctl.models.neural.catalogue import NETWORKS
+from emgctl.models.neural.cnn3d import _TimeMaximum
 from emgctl.models.registry import ModelSpec
 from emgctl.signal.windows import Windows
 from tests.models.neural.muscles import (
@@ -177,3 +178,22 @@ def test_a_hostile_state_is_refused(part, change):
 def test_windows_of_another_length_than_the_layers_are_refused():
     with pytest.raises(ValueError, match="other windows"):
         fitted(CNN).predict(Inputs(Windows(np.zeros((9, 6), np.float32), np.zeros(1, int), 9)))
+
+
+@pytest.mark.parametrize("length", [3, 4, 5, 40])
+def test_pooling_in_time_is_the_same_in_training_and_in_use(length):
+    pool, batch = _TimeMaximum(3), torch.randn(2, 3, 1, 2, length)
+    assert torch.equal(pool.train()(batch), pool.eval()(batch))
+
+
+def test_a_live_decision_takes_one_thread_and_gives_the_others_back():
+    estimator, used, before = fitted(CNN), [], torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        with estimator.net.body.register_forward_hook(
+            lambda *_: used.append(torch.get_num_threads())
+        ):
+            estimator.predict(gestures().inputs.take(slice(1)))
+        assert (used, torch.get_num_threads()) == ([1], 2)
+    finally:
+        torch.set_num_threads(before)
