@@ -23,6 +23,7 @@ from emgctl.specs import require
 _SLOPE = 0.1
 _LEAST_STEPS = 100  # of the latent sequence: short windows get less stride
 _HEAD_KERNEL = 16
+_HEAD_INPUTS = 256  # to a filter at most, so that many channels stay quick
 _CROP = 0.4  # of a window, in training
 _WHITENING_FLOOR = 1e-3  # of the mean variance
 _DENSE_WIDTHS = (128, 64)
@@ -111,11 +112,11 @@ class _Encoder(Autoencoder):
         self.training_length = min(shape.length, max(_LEAST_STEPS, int(_CROP * shape.length)))
         self._has_layer_norm = settings.norm == "layer"
         second = 2 if self.stride >= 4 else 1
-        hidden = max(16, 2 * self.width)
+        hidden, deeper = max(16, 2 * self.width), max(32, 2 * self.width)
         plan = (
             (shape.channels, hidden, self.stride // second),
-            (hidden, 2 * hidden, second),
-            (2 * hidden, self.width, 1),
+            (hidden, deeper, second),
+            (deeper, self.width, 1),
         )
         self.layers, self.decoder = nn.Sequential(), nn.Sequential()
         for wide, narrow, stride in plan:
@@ -162,7 +163,7 @@ class _Head(nn.Module):
 
     def __init__(self, settings: CsaeSettings, encoder: _Encoder) -> None:
         super().__init__()
-        kernel = max(1, min(_HEAD_KERNEL, encoder.steps // 6))
+        kernel = max(1, min(_HEAD_KERNEL, _HEAD_INPUTS // encoder.width, encoder.steps // 6))
         self.training_steps = min(encoder.steps, max(int(_CROP * encoder.steps), kernel + 32))
         self.convolution = TimeConvolution(encoder.width, settings.filters, kernel)
         attends = settings.pooling == "attention"

@@ -1,7 +1,7 @@
 """Where, and in what precision, a network is trained. Fitted networks live on the CPU."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -10,7 +10,10 @@ import torch
 from emgctl.errors import DataError, unknown_name
 
 _FEW_ROWS = 16
-_ACCELERATORS = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
+_ACCELERATORS: dict[str, Callable[[], bool]] = {
+    "cuda": torch.cuda.is_available,
+    "mps": torch.backends.mps.is_available,
+}
 
 
 def device_named(name: str) -> torch.device:
