@@ -24,6 +24,14 @@ lint: .venv/developer
 bench: .venv/developer  ## SECTIONS names some; by default all but the largest
 	$(BIN)/python -m tests.benchmarks $(SECTIONS)
 
+reference: .venv/developer  ## after any change to commands, options, registries or JSON keys
+	$(BIN)/python -m emgctl.cli.reference
+	UPDATE_INTERFACE=1 $(BIN)/pytest --quiet tests/cli/test_interface.py
+
+slurm-check: .venv/developer  ## as root, with Debian's slurmctld, slurmd, slurm-client and munge
+	$(PIP) snakemake-executor-plugin-cluster-generic
+	PATH="$$PATH:/usr/sbin" bash tests/recipes/slurm_check.sh
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

@@ -46,7 +46,7 @@ def run(
 
             facts["problems"] = [asdict(finding) for finding in check_signal(artefact)]
         if as_json:
-            print(json.dumps(facts))
+            print(json.dumps(facts, ensure_ascii=False))
             continue
         sections = (_contents, _front_end, _model, _problems, _history)
         lines = [line for section in sections for line in section(facts)]
