@@ -89,8 +89,7 @@ class Csae(Network):
 
     @classmethod
     def search_space(cls, settings: Any) -> dict[str, Range | tuple[Any, ...]]:
-        own = {"learning_rate": Range(5e-4, 1e-2), "sparsity": Range(1e-9, 1e-4)}
-        return super().search_space(settings) | {"batch": (32, 64, 128)} | own
+        return super().search_space(settings) | {"sparsity": Range(1e-9, 1e-4)}
 
     def reconstruct(self, inputs: Inputs) -> Array:
         """The windows as the decoder gives them back, in signal units."""

@@ -41,6 +41,7 @@ class Network(Estimator):
         cls, settings: Any, net: Net, loop: Loop, train: Examples, validation: Examples, run: Run
     ) -> None:
         """Train the encoder, if there is one."""
+        require(run.unlabelled is None, "only an autoencoder, such as csae, uses --unlabelled")
 
     @classmethod
     def feed(cls, settings: Any, net: Net, windows: Windows) -> Feed:
@@ -68,14 +69,16 @@ class Network(Estimator):
 
     @classmethod
     def search_space(cls, settings: Any) -> dict[str, Range | tuple[Any, ...]]:
+        """Lin et al.'s ranges suit their long schedule. One cycle needs more and larger steps."""
+        is_long = settings.schedule == "plateau"
         space: dict[str, Range | tuple[Any, ...]] = {
-            "learning_rate": Range(1e-5, 5e-3),
-            "batch": (32, 64, 128, 256, 512, 1024),
+            "learning_rate": Range(1e-5, 5e-3) if is_long else Range(5e-4, 1e-2),
+            "batch": (32, 64, 128, 256, 512, 1024) if is_long else (32, 64, 128),
         }
         if settings.is_evidential:
             space["evidence"] = ("relu", "softplus", "exp")
         if settings.loss == "ecnn-b":
-            space["anneal"] = Range(10, 60, log=False)
+            space["anneal"] = Range(10, 60, log=False) if is_long else Range(2, 20, log=False)
         if settings.loss == "ecnn-c":
             space["kl_weight"] = Range(0.01, 1.0)
         return space

@@ -118,6 +118,11 @@ def test_unlabelled_windows_are_pretrained_on():
     assert runs[1].findings["reconstruction_r2"] > runs[0].findings["reconstruction_r2"] + 0.1
 
 
+def test_a_network_that_cannot_use_unlabelled_windows_says_so():
+    with pytest.raises(UsageError, match="only an autoencoder"):
+        fit(CNN, run=Run(unlabelled=gestures().inputs))
+
+
 def test_latents_too_large_to_keep_are_computed_for_each_batch(monkeypatch):
     net, windows, rows = fitted(CSAE).net, gestures().inputs.windows, np.array([5, 100, 3])
     kept = feeds.cropped_latents(net, windows, 24)(rows)
