@@ -109,11 +109,8 @@ def run(
     """
     if decoder is None or str(decoder) == _PERFECT:
         _refuse("needs a model: give --decoder MODEL", filter=filter_spec, generator=generator)
-    outlets, seconds, steering = (
-        Outlets(output, video, gui),
-        seconds_of(duration),
-        _steering(wrist_range),
-    )
+    outlets, seconds = Outlets(output, video, gui), seconds_of(duration)
+    steering = _steering(wrist_range)
     if decoder is None:
         _refuse("needs a closed loop: give --decoder", operators=operators, delay=delay, path=path)
         take, live = _open_loop(source, target, steering, seconds, truth)
@@ -151,9 +148,9 @@ def _open_loop(
     header, blocks = timed(source, seconds)
     steering = steering or trained_steering(header, index) or observed_steering(source, index)
     loop, title = OpenLoop(header, index, steering), title_of(path)
-    tracks: list[Track] = [
-        RoverTrack(loop.header, title, truth=t) for t in (False, True)[: 1 + truth]
-    ]
+    tracks: list[Track] = [RoverTrack(loop.header, title)]
+    if truth:
+        tracks.append(RoverTrack(loop.header, "truth", truth=True))
     return Take(title, loop.header, through(blocks, loop), tracks), source.live
 
 

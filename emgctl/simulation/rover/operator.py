@@ -57,4 +57,5 @@ class Operator:
         aim *= cmath.exp(-1j * pose.heading)  # now ahead is real, and left is imaginary
         if aim.real <= 0:
             return math.copysign(TOP_TURN_RATE, -aim.imag)
-        return turn_rate_for(-2 * aim.imag / abs(aim) ** 2)
+        # Far off course, the arc through the aim would be too gentle to bring the rover back.
+        return turn_rate_for(-2 * aim.imag / abs(aim) / min(abs(aim), self._foresight))
