@@ -72,6 +72,9 @@ def run(
             autocompletion=lambda: [action.value for action in Missing],
         ),
     ] = "error",
+    transpose: Annotated[
+        bool, Option("--transpose", help="The text has a channel on each line, not a sample.")
+    ] = False,
     output: Output = None,
 ) -> None:
     """Reads delimited text, NPY, NPZ, MATLAB, HDF5, Excel, EDF, BDF, WFDB, C3D and XDF, and the
@@ -103,6 +106,7 @@ def run(
         Missing(missing),
         {role: as_id(value) for role, value in who.items() if value},
         parse_class_names(class_names) if class_names else {},
+        transpose,
     )
     path_pattern = PathPattern(pattern) if pattern else None
     check_output(output)

@@ -4,7 +4,7 @@ import logging
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from statistics import median_low
 from typing import IO
@@ -29,6 +29,7 @@ from emgctl.readers.recordings import Piece, montage_of, pieces_of
 from emgctl.readers.sampling import RATE_TOLERANCE, find_sampling
 from emgctl.readers.sources import Source
 from emgctl.readers.table import NoSignalError, Role, Table, counted, listed
+from emgctl.readers.text.transposing import transposed
 from emgctl.readers.units import VOLTS
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ class Settings:
     facts: dict[Role, Id] = field(default_factory=dict)
     """The subject or session of every file."""
     class_names: dict[int, str] = field(default_factory=dict)
+    transpose: bool = False
 
 
 @contextmanager
@@ -76,7 +78,9 @@ class _Importer:
     def add(self, source: Source, *, alone: bool) -> None:
         with _about(str(source.member)):
             try:
-                tables = read_tables(source.member, self._settings.variable)
+                turn = transposed if self._settings.transpose else nullcontext
+                with turn(source.member) as member:
+                    tables = read_tables(member, self._settings.variable)
             except NoSignalError as error:
                 if source.named or alone:
                     raise

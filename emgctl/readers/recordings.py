@@ -87,7 +87,9 @@ def _stacked(columns: list[Column], length: int, unit: str) -> Array:
 
 def _warn_of_odd_channels(table: Table, choice: Choice) -> None:
     if len(choice.channels) > max(len(choice.channels[0].values), _USUAL_CHANNELS):
-        table.warnings.append("it has more channels than samples: each row should be one sample")
+        table.warnings.append(
+            "it has more channels than samples: if each line is a channel, give --transpose"
+        )
     judged = (c for c in choice.channels if len(c.values) >= _FEWEST_ROWS_TO_BE_FLAT)
     if flat := [table.title(c) for c in judged if (c.values == c.values[0]).all()]:
         table.warnings.append(f"no signal in {listed(flat)}: --channels can leave that out")

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
+import emgctl
 from emgctl.errors import DataError, UsageError
 from emgctl.readers.patterns import PathPattern
 from tests.readers.files import (
@@ -153,3 +154,18 @@ def test_each_file_may_have_its_own_events(load):
 def test_a_faulty_table_of_events_is_named(load, events, phrase):
     with pytest.raises(DataError, match=rf"cues\.csv: .*{phrase}"):
         load.text(UNLABELLED, events=str(load.write("cues.csv", events)))
+
+
+@pytest.mark.parametrize("mark", [",", ";", " "])
+def test_text_with_a_channel_on_each_line_is_read_on_request(shell, mark):
+    signal = np.random.default_rng(0).normal(size=(9000, 2)).round(3)
+    lines = (
+        mark.join([name, *map(str, values)]).replace(".", "," if mark == ";" else ".")
+        for name, values in zip(("flexor", "extensor"), signal.T, strict=True)
+    )
+    (shell.folder / "wide.csv").write_text("\n".join(lines))
+    shell.fails("emgctl import wide.csv --rate 1000 -o wide.h5", "--transpose")
+    shell("emgctl import wide.csv --rate 1000 --transpose -o wide.h5")
+    recording = emgctl.read(shell.folder / "wide.h5")
+    assert recording.header.channels == ("flexor", "extensor")
+    np.testing.assert_allclose(recording["signal"], signal, atol=1e-6)

@@ -19,7 +19,8 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 class Lines:
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], longest: int = MAX_LINE_LENGTH) -> None:
+        self._longest = longest
         encoding = _encoding(file.read(4096))
         file.seek(0)
         errors = "surrogateescape" if encoding == "utf-8" else "replace"
@@ -33,10 +34,10 @@ class Lines:
             if count == 0 and _is_binary(piece[:4096].rstrip("\0")):
                 raise NoSignalError("it is neither text nor in a format that emgctl knows")
             *lines, unfinished = (unfinished + self._repaired(piece)).split("\n")
-            if len(lines[0] if lines else unfinished) > MAX_LINE_LENGTH:
+            if len(lines[0] if lines else unfinished) > self._longest:
                 raise DataError(
-                    f"line {count + 1} is longer than the limit of {MAX_LINE_LENGTH:,} "
-                    "characters: write one sample a line"
+                    f"line {count + 1} is longer than the limit of {self._longest:,} "
+                    "characters: if each line is a channel, give --transpose"
                 )
             count += len(lines)
             yield lines

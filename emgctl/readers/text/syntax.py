@@ -61,7 +61,7 @@ def sniff_syntax(lines: list[str]) -> tuple[Syntax, list[list[str]]]:
     if max((len(re.findall(r"[,;|\s]+", line)) for line in sample[-2:]), default=0) > MAX_COLUMNS:
         raise DataError(
             f"it has more than the limit of {MAX_COLUMNS:,} columns: "
-            "write one sample a line, and one channel a column"
+            "if each line is a channel, give --transpose"
         )
     if _is_one_column_with_decimal_commas(sample):
         return Syntax(";", True), [[line.strip()] for line in sample]
