@@ -4,6 +4,7 @@ from typing import Any
 
 from emgctl.artefacts.header import Header, Montage, numbered_channels
 
+_MOST_NAMES = 4
 _RATE_TOLERANCE = 1e-3  # a rate worked out from time stamps is never exact
 
 
@@ -18,7 +19,10 @@ def montage_difference(ours: Montage | None, theirs: Montage | None) -> str | No
     our_names, their_names = ([name.casefold() for name in m.channels] for m in (ours, theirs))
     unnamed = list(numbered_channels(len(our_names)))
     if our_names != their_names and unnamed not in (our_names, their_names):
-        return f"the channels {','.join(theirs.channels)}, not {','.join(ours.channels)}"
+        first = next(n for n, name in enumerate(our_names) if name != their_names[n])
+        shown = slice(None) if len(our_names) <= _MOST_NAMES else slice(first, first + 1)
+        found, wanted = (",".join(montage.channels[shown]) for montage in (theirs, ours))
+        return f"the channel{'s' * (',' in found)} {found}, not {wanted}"
     if ours.unit and theirs.unit and ours.unit != theirs.unit:
         return f"a signal in {theirs.unit}, not in {ours.unit}"
     return None

@@ -48,6 +48,8 @@ def open_source(path: Path | None, *kinds: Kind) -> Source:
 def open_input(path: Path | None) -> tuple[BufferedReader, str]:
     """The file, or standard input, and what messages call it."""
     if path is None or is_standard(path):
+        if sys.stdin is not None and sys.stdin.closed:
+            raise UsageError("standard input can be read only once: give the other input as a file")
         if sys.stdin is None or sys.stdin.isatty():
             raise UsageError("no input: give a file, or pipe one in")
         name, file = "standard input", cast(BufferedReader, sys.stdin.buffer)

@@ -140,3 +140,8 @@ def test_the_entry_point_loads_no_numerical_library():
 def test_no_command_loads_a_slow_library_before_it_needs_it():
     code = "from emgctl.cli.commands import COMMANDS\nfor c in COMMANDS.values(): c.load()"
     assert not imported_by(code) & SLOW_TO_IMPORT
+
+
+def test_standard_input_is_not_read_twice(shell):
+    np.savez(shell.folder / "p.npz", prediction=[0, 1], label=[0, 1])
+    shell.fails("emgctl filter --calibrate - -o out.h5 < p.npz", "only once", code=2)
