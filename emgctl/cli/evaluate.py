@@ -14,7 +14,7 @@ from emgctl.cli.scores import (
     json_lines,
     read_inputs,
 )
-from emgctl.cli.tables import format_csv
+from emgctl.csv_text import format_csv
 from emgctl.errors import UsageError
 from emgctl.evaluation.groups import GROUPINGS
 from emgctl.evaluation.metrics import choose_metrics

@@ -1,7 +1,5 @@
-"""Tables on stdout, aligned for people or as CSV."""
+"""Tables aligned for people."""
 
-import csv
-import io
 from collections.abc import Iterable, Sequence
 from itertools import starmap
 from unicodedata import combining, east_asian_width
@@ -24,18 +22,3 @@ def format_table(rows: Iterable[Sequence[object]], *, left: int = 1) -> str:
 def _width(text: str) -> int:
     """In terminal cells: East Asian characters take two, and combining marks none."""
     return sum(0 if combining(c) else 1 + (east_asian_width(c) in "WF") for c in text)
-
-
-def csv_cell(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{value}"
-    return value
-
-
-def format_csv(rows: Iterable[Sequence[object]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [csv_cell(cell) for cell in row] for row in rows
-    )
-    return text.getvalue()

@@ -10,7 +10,7 @@ from emgctl.artefacts.io import read_artefact
 from emgctl.cli import training_options as shared
 from emgctl.cli.history import running_command
 from emgctl.cli.options import Input, Output, Seed, emit
-from emgctl.cli.tables import format_csv
+from emgctl.csv_text import format_csv
 from emgctl.models.checkpoints import CheckpointFile
 from emgctl.models.estimator import Run
 from emgctl.models.model import Model

@@ -11,9 +11,8 @@ from emgctl.errors import DataError
 
 Scores = dict[str, Any]
 
-_CRAWL = (
-    0.03  # m/s; the least speed that curvature is reckoned at, or turning on the spot is infinite
-)
+# The least speed that curvature is reckoned at, in m/s, or turning on the spot is infinite.
+_CRAWL = 0.03
 _PAIRS_AT_ONCE = 1 << 20
 
 

@@ -10,7 +10,7 @@ from emgctl.artefacts.artefact import Artefact
 from emgctl.artefacts.columns import PER_CLASS, is_per_target
 from emgctl.artefacts.header import Header
 from emgctl.artefacts.stored import Stored, row_bytes
-from emgctl.cli.tables import format_csv
+from emgctl.csv_text import format_csv
 from emgctl.exports.arrays import materialised_windows
 from emgctl.progress import progress
 from emgctl.readers.text.vendors import EXPORTED_COLUMNS, TARGET_PREFIX
