@@ -127,15 +127,16 @@ class Artefact:
         return starts
 
     def blocks(self) -> Iterator[Block]:
-        return self._signal_blocks() if self.has_signal else self._row_blocks()
+        return self.blocks_of(self.recordings) if self.has_signal else self._row_blocks()
 
-    def _signal_blocks(self) -> Iterator[Block]:
+    def blocks_of(self, recordings: list[tuple[Recording, int, int]]) -> Iterator[Block]:
+        """Of some of a signal's `recordings`. The others are not read."""
         samples = Slabs({name: self.column(name) for name in self.sample_names})
         own_rows = [name for name in self.row_names if name not in OF_RECORDING]
         windows = Slabs({name: self.column(name) for name in own_rows})
         if own_rows:
             ends = self.window_starts() + (self.header.front_end.window or 0)
-        for recording, begin, end in self.recordings:
+        for recording, begin, end in recordings:
             for start in range(begin, end, samples.length):
                 stop = min(start + samples.length, end)
                 rows: Columns = {}

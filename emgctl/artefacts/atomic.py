@@ -1,14 +1,17 @@
 """Outputs that are whole or absent."""
 
 import errno
+import fcntl
 import os
 import secrets
 import shutil
+import stat
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from emgctl.errors import DataError, UsageError
 
@@ -46,8 +49,7 @@ def atomic_path(path: Path | None, *, binary: bool = True) -> Iterator[Path]:
         with temporary.open("rb") as finished:
             temporary.unlink()  # so that a kill while the reader dawdles leaves nothing behind
             if target is None:
-                shutil.copyfileobj(finished, sys.stdout.buffer, 1 << 20)
-                sys.stdout.buffer.flush()
+                _send(finished)
             else:
                 with target.open("wb") as device:
                     shutil.copyfileobj(finished, device, 1 << 20)
@@ -74,6 +76,19 @@ def scratch_path(suffix: str = "") -> Iterator[Path]:
         ) from error
     finally:
         Path(name).unlink(missing_ok=True)
+
+
+def _send(file: IO[bytes]) -> None:
+    """To standard output: down a Linux pipe without copying, which halves the cost."""
+    sys.stdout.flush()
+    if sys.platform == "linux" and stat.S_ISFIFO(os.fstat(1).st_mode):
+        with suppress(OSError):
+            fcntl.fcntl(1, fcntl.F_SETPIPE_SZ, 1 << 20)
+        with suppress(OSError):  # whatever is wrong, the plain copy below goes on or reports it
+            while os.sendfile(1, file.fileno(), None, 1 << 24):
+                pass
+    shutil.copyfileobj(file, sys.stdout.buffer, 1 << 20)
+    sys.stdout.buffer.flush()
 
 
 @contextmanager

@@ -7,14 +7,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from emgctl.arrays import Array, Columns, runs, take
+from emgctl.artefacts.artefact import Artefact
 from emgctl.artefacts.blocks import UNLABELLED, Block, Recording
 from emgctl.artefacts.classes import name_key
 from emgctl.artefacts.header import Header
 from emgctl.artefacts.ids import Id, IdList, as_id, format_ids
+from emgctl.artefacts.io import Source
 from emgctl.errors import DataError
 from emgctl.signal.segmentation import WindowBuffer
 
 log = logging.getLogger(__name__)
+
+_OF_RECORDING = ("subject", "session")
 
 
 @dataclass
@@ -66,13 +70,26 @@ class Criterion:
         )
 
 
+def blocks_worth_reading(source: Source, criteria: list[Criterion]) -> Iterator[Block]:
+    """Spares reading the signal of other subjects and sessions, which may be most of a study."""
+    if not (isinstance(source, Artefact) and source.has_signal):
+        return source.blocks()
+    whose = [criterion for criterion in criteria if criterion.name in _OF_RECORDING]
+    wanted = []
+    for recording, start, stop in source.recordings:
+        verdicts = [criterion.keeps(getattr(recording, criterion.name)) for criterion in whose]
+        if all(verdicts):
+            wanted.append((recording, start, stop))
+    return source.blocks_of(wanted or source.recordings)  # with none, to list what there is
+
+
 def select(header: Header, blocks: Iterable[Block], criteria: list[Criterion]) -> Iterator[Block]:
     """The matching part of `blocks`; an error that lists what there is if nothing matches."""
 
     def matches(recording: Recording, columns: Columns) -> Array:
         kept = np.ones(len(columns["label"]), bool)
         for criterion in criteria:
-            if criterion.name in ("subject", "session"):
+            if criterion.name in _OF_RECORDING:
                 kept &= criterion.keeps(getattr(recording, criterion.name))
             else:
                 kept &= criterion.mask(columns["label" if criterion.name == "class" else "trial"])

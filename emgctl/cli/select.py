@@ -3,12 +3,14 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from emgctl.artefacts.header import KINDS
+from emgctl.artefacts.header import KINDS, Header
 from emgctl.artefacts.ids import IdList
 from emgctl.artefacts.io import open_source, read_artefact
 from emgctl.artefacts.merging import merge
-from emgctl.artefacts.selection import Criterion, select
+from emgctl.artefacts.selection import Criterion, blocks_worth_reading, select
 from emgctl.cli.options import Inputs, Output, emit
+
+_Lists = list[str] | None
 
 _KINDS = [kind for kind in KINDS if kind != "model"]
 
@@ -56,20 +58,25 @@ def run(
     }
     if sources and len(sources) > 1:
         header, blocks = merge([read_artefact(path, *_KINDS) for path in sources])
-        live = False
+        criteria, live = _criteria(lists, header), False
     else:
         source = open_source(sources[0] if sources else None, *_KINDS)
-        header, blocks, live = source.header, source.blocks(), source.live
-    criteria = [
-        Criterion(name, _joined(keep), _joined(drop), header.class_names if name == "class" else {})
-        for name, (keep, drop) in lists.items()
-        if keep or drop
-    ]
+        header, live = source.header, source.live
+        criteria = _criteria(lists, header)
+        blocks = blocks_worth_reading(source, criteria)
     if (classes or exclude_class) and header.kind != "predictions":
         by_class = replace(criteria[-1], verdicts={})
         header = replace(header, classes=tuple(filter(by_class.keeps, header.classes)))
     emit(output, header, select(header, blocks, criteria) if criteria else blocks, live=live)
 
 
-def _joined(lists: list[str] | None) -> IdList | None:
+def _criteria(lists: dict[str, tuple[_Lists, _Lists]], header: Header) -> list[Criterion]:
+    return [
+        Criterion(name, _joined(keep), _joined(drop), header.class_names if name == "class" else {})
+        for name, (keep, drop) in lists.items()
+        if keep or drop
+    ]
+
+
+def _joined(lists: _Lists) -> IdList | None:
     return IdList(",".join(lists)) if lists else None
