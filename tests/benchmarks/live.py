@@ -48,7 +48,7 @@ def delay(bench):
     )
     recording, rows = emgctl.read(bench.folder / "a.h5"), []
     for model, target in _MODELS.items():
-        bench.run(f"emgctl train windows.h5 --model {model} -o model.h5")
+        bench.run(f"emgctl train windows.h5 --model {model} --threads 1 -o model.h5")
         delays = np.percentile(_delays(bench, recording), (50, 99, 100)) * 1000
         rows.append([f"`{model.split()[0]}`", *(f"{ms:.2f}" for ms in delays), target or ""])
     print_table(["model", "p50, ms", "p99, ms", "longest, ms", "target p99"], rows)
