@@ -1,10 +1,11 @@
 """`predict | filter | reject` as an object that a program feeds with samples."""
 
-import logging
+import math
 from collections.abc import Mapping
+from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,14 +14,15 @@ from emgctl.arrays import Array, runs
 from emgctl.artefacts.blocks import UNLABELLED, Block, Recording, Stage
 from emgctl.artefacts.columns import to_storage
 from emgctl.artefacts.header import Header
+from emgctl.decisions.fallback import OnReject
 from emgctl.decisions.filtering import make_filter
 from emgctl.decisions.rejection import Rejector
-from emgctl.errors import DataError
+from emgctl.errors import DataError, unknown_name
+from emgctl.live.faults import Faults
 from emgctl.models.front_end import require_causal
 from emgctl.models.model import load_model
 from emgctl.models.prediction import Predictor
-
-log = logging.getLogger(__name__)
+from emgctl.specs import require
 
 _UNKNOWN_LIVE = ("label", "trial", "seen")
 
@@ -38,8 +40,9 @@ class Decoder:
         *,
         filter: str | None = None,
         reject: Mapping[str, float] | None = None,
-        on_reject: Literal["drop", "rest", "hold"] = "drop",
+        on_reject: OnReject = "drop",
     ) -> None:
+        _check_rejection(reject or {}, on_reject)
         loaded = load_model(Path(model))
         device = loaded.header.front_end.recorded or loaded.header.montage
         if device is None:
@@ -52,6 +55,7 @@ class Decoder:
         if reject:
             self._stages.append(Rejector(self._stages[-1].header, dict(reject), on_reject))
         self._device, self._output = device, self._stages[-1].header
+        self._faults = Faults()
         self.reset()
 
     @property
@@ -82,7 +86,7 @@ class Decoder:
             if finite[start]:
                 decisions += self._decide(signal[start:stop])
             else:
-                log.warning("skipped %d NaN samples", stop - start)
+                self._faults.report("skipped %d NaN samples", stop - start)
                 self._restart(self._position + int(stop - start))
         return decisions
 
@@ -96,7 +100,10 @@ class Decoder:
 
     def _shaped(self, samples: ArrayLike) -> Array:
         width = len(self.channels)
-        signal = np.array(samples, np.float32)  # a copy, as drivers reuse their buffers
+        try:
+            signal = np.array(samples, np.float32, ndmin=1)  # a copy: drivers reuse their buffers
+        except (TypeError, ValueError) as error:
+            raise DataError(f"give samples × {width} channels of numbers: {error}") from error
         if signal.ndim == 1 and (width == 1 or len(signal) in (0, width)):
             return signal.reshape(-1, width)
         if signal.shape[1:] != (width,):
@@ -118,3 +125,14 @@ class Decoder:
             if name not in _UNKNOWN_LIVE
         }
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _check_rejection(thresholds: Mapping[str, float], on_reject: str) -> None:
+    if on_reject not in get_args(OnReject):
+        raise unknown_name("on_reject", str(on_reject), get_args(OnReject))
+    require(
+        isinstance(thresholds, Mapping)
+        and all(isinstance(value, Real) and not math.isnan(value) for value in thresholds.values()),
+        'reject takes a number for each score, as in {"entropy": 0.5}',
+    )
+    require(bool(thresholds) or on_reject == "drop", "on_reject needs thresholds: give reject too")

@@ -40,6 +40,7 @@ def _forked(work: Callable[[int], Result], count: int, workers: int) -> Iterator
     pool = ProcessPoolExecutor(workers, context, _start_worker, (work, threads))
     try:
         yield from pool.map(_run, range(count))
+        pool.shutdown()
     except BrokenProcessPool as error:
         raise DataError("a worker was killed, perhaps for memory: try fewer --threads") from error
     finally:
@@ -50,7 +51,8 @@ def _start_worker(work: Callable[[int], Any], threads: int) -> None:
     global _work
     _work = work
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)  # never outlive the command
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # the command answers these
+        signal.signal(number, signal.SIG_IGN)
     hide_progress()
     limit_threads(threads)
     threadpool_limits(threads)

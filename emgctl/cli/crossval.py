@@ -50,13 +50,18 @@ def run(
     """
     check_output(output)
     trainer = shared.make_trainer(model, target, features, context, grid, tune)
+    shared.warn_of_unused(trainer.spec.name, device, epochs=epochs)
+    if val and not trainer.takes_validation:
+        log.warning("%s has no use for --val without --tune", trainer.spec.name)
+        val = None
     artefact = read_artefact(source, "windows", "features")
     rows = artefact.rows(*GROUPINGS)
     possible = (name for name in GROUPINGS if group_count(rows, name) > 1)
     grouping: str | None = by or next(possible, None)
     if grouping is None:
         raise DataError(
-            f"{artefact.name} has one subject, session and trial: there is none to leave out"
+            f"{artefact.name} has one subject, session and trial, so there is none to leave out.\n"
+            "Merge several with 'emgctl select', or give a plain file a 'subject' or 'trial' array."
         )
     parts = grouped_folds(rows, grouping, folds)
     log.info("%d folds by %s", len(parts), grouping)

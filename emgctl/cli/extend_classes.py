@@ -45,6 +45,7 @@ def run(
     """
     check_output(output)
     old = load_model(model)
+    shared.warn_of_unused(old.name, device, adapting=True, epochs=epochs)
     table, validation = shared.adaptation_tables(old, source, val)
     new = extend_classes(old, table, validation, method, Run(seed, device, epochs), phase)
     header = new.model.header

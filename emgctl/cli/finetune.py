@@ -42,6 +42,7 @@ def run(
     """
     check_output(output)
     old = load_model(model)
+    shared.warn_of_unused(old.name, device, adapting=True, epochs=epochs)
     table, validation = shared.adaptation_tables(old, source, val)
     if method == "recentre":
         new = recentre(old, table, validation)

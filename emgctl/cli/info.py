@@ -100,7 +100,7 @@ def _model(facts: Facts) -> Lines:
         yield "bytes", f"{model['bytes']:,}"
         yield "FLOPs", f"{model['flops']:,} a window"
         yield "adapts by", ", ".join(model["adaptations"]) or "nothing"
-        yield from _listed("findings", [_settings({k: v}) for k, v in model["findings"].items()])
+        yield from _listed("findings", [f"{k} {_words(v)}" for k, v in model["findings"].items()])
 
 
 def _problems(facts: Facts) -> Lines:
@@ -122,9 +122,10 @@ def _some(names: list[str]) -> str:
 
 
 def _settings(settings: Facts) -> str:
-    def words(value: Any) -> str:
-        if isinstance(value, list):
-            return _some([words(item) for item in value])
-        return f"{value:.4g}" if isinstance(value, float) else str(value)
+    return "; ".join(f"{key} {_words(value)}" for key, value in settings.items() if value)
 
-    return "; ".join(f"{key} {words(value)}" for key, value in settings.items() if value)
+
+def _words(value: Any) -> str:
+    if isinstance(value, list):
+        return _some([_words(item) for item in value])
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -4,18 +4,20 @@ from typing import Annotated
 
 from typer import Option
 
-from emgctl.artefacts.atomic import check_output, write_text
+from emgctl.artefacts.atomic import check_output, is_standard, write_text
 from emgctl.artefacts.blocks import fingerprint
 from emgctl.artefacts.io import read_artefact
 from emgctl.cli import training_options as shared
 from emgctl.cli.history import running_command
 from emgctl.cli.options import Input, Output, Seed, emit
 from emgctl.csv_text import format_csv
+from emgctl.errors import UsageError
 from emgctl.models.checkpoints import CheckpointFile
 from emgctl.models.estimator import Run
 from emgctl.models.model import Model
 from emgctl.models.outputs import describe_score
 from emgctl.models.tables import Table
+from emgctl.specs import require
 
 log = logging.getLogger(__name__)
 
@@ -59,17 +61,21 @@ def run(
         emgctl train windows.h5 --model cnn --val val.h5 --checkpoint cnn.part -o cnn.h5
         emgctl train wrist.h5 --target flexion --model rf --set wl,wamp,fent -o angle.h5
     """
-    check_output(output)
-    for path in filter(None, (checkpoint, curve)):
-        check_output(path)
+    _check_outputs(output, checkpoint, curve)
     trainer = shared.make_trainer(model, target, features, context, grid, tune)
+    if unlabelled and not trainer.reads_windows:
+        raise UsageError(
+            "only an autoencoder, such as csae, uses --unlabelled: see finetune --method recentre"
+        )
+    shared.warn_of_unused(
+        trainer.spec.name, device, epochs=epochs, checkpoint=checkpoint, curve=curve
+    )
     artefact = read_artefact(source, "windows", "features")
     table = trainer.table(artefact, trainer.plan(artefact))
     validation = trainer.prepare(table, shared.read_further(val))
     further = trainer.prepare(table, shared.read_further(unlabelled))
     saved = CheckpointFile(checkpoint, _job(table, validation, further)) if checkpoint else None
-    circumstances = Run(seed, device, epochs, further.inputs if further else None, saved)
-    fitted = trainer.fit(table, validation, circumstances)
+    fitted = trainer.fit(table, validation, Run(seed, device, epochs, checkpoint=saved), further)
     _summarise(fitted, validation)
     if curve:
         epochs_run = fitted.details["curve"]
@@ -78,6 +84,17 @@ def run(
     emit(output, fitted.stored())
     if saved:
         saved.discard()
+
+
+def _check_outputs(output: Path | None, checkpoint: Path | None, curve: Path | None) -> None:
+    """A finished run deletes its checkpoint, so that above all must not be the model."""
+    check_output(output)
+    require(not (checkpoint and is_standard(checkpoint)), "--checkpoint needs a file's name")
+    paths = [output or Path("-"), *filter(None, (checkpoint, curve))]
+    for path in paths[1:]:
+        check_output(path, binary=False)
+    is_distinct = len({path.resolve() for path in paths}) == len(paths)
+    require(is_distinct, "give the model, --checkpoint and --curve each a file of its own")
 
 
 def _job(*tables: Table | None) -> int:

@@ -1,5 +1,7 @@
 """What the commands that fit a model share."""
 
+import logging
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
@@ -15,6 +17,9 @@ from emgctl.models.model import Model
 from emgctl.models.registry import MODELS, ModelSpec
 from emgctl.models.tables import Table, prepare_table
 from emgctl.models.training import Trainer
+from emgctl.specs import require
+
+log = logging.getLogger(__name__)
 
 _EXAMPLE_KINDS: tuple[Kind, ...] = ("recording", "windows", "features")
 
@@ -84,16 +89,31 @@ def make_trainer(
     grid: str | None,
     tune: int | None,
 ) -> Trainer:
+    spec = ModelSpec.parse(model)
+    if grid:
+        has_grid = any(field.name == "grid" for field in fields(spec.settings))
+        require(has_grid, f"{spec.name} takes no --grid, which is for cnn3d and ecnn: leave it out")
+        spec = ModelSpec.parse(f"{model}:grid={grid}")
     time_constants = (
         (Duration.parse(text, "--context") for text in IdList(context).items) if context else ()
     )
     return Trainer(
-        ModelSpec.parse(f"{model}:grid={grid}" if grid else model),
+        spec,
         IdList(",".join(target)) if target else None,
         features,
         tuple(duration.seconds() for duration in time_constants),
         tune or 0,
     )
+
+
+def warn_of_unused(name: str, device: str, *, adapting: bool = False, **options: object) -> None:
+    """Of the options for networks. They are no error, so that one script can serve every model."""
+    entry = MODELS[name]
+    used = ("epochs", "curve") if entry.has_epochs and not adapting else ()
+    options["device"] = device in ("cuda", "mps")
+    unused = [f"--{option}" for option, value in options.items() if value and option not in used]
+    if unused and not entry.is_network:
+        log.warning("%s has no use for %s here", name, ", ".join(unused))
 
 
 def read_further(path: Path | None) -> Artefact | None:

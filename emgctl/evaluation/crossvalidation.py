@@ -12,8 +12,9 @@ from emgctl.artefacts.merging import with_folds
 from emgctl.errors import DataError
 from emgctl.evaluation.splits import Fold
 from emgctl.models.estimator import Run
+from emgctl.models.holdout import clear_of
 from emgctl.models.prediction import predictions_header, target_columns
-from emgctl.models.spans import Spans, window_reach
+from emgctl.models.spans import window_reach
 from emgctl.models.tables import Table
 from emgctl.models.training import Trainer
 from emgctl.parallel import map_in_processes
@@ -63,8 +64,7 @@ def _jobs(source: Artefact, folds: list[Fold], trainer: Trainer) -> list[_Job]:
     tables: dict[str, Table] = {}
     jobs = []
     for fold in folds:
-        overlapping = Spans.of(take(rows, fold.held_out), reach).touch_rows(rows, reach)
-        training = ~(fold.held_out | overlapping)
+        training = clear_of(fold, rows, reach)
         if not training.any():
             raise DataError(f"every window overlaps {fold.description}: is the data there twice?")
         plan = trainer.plan(_with_rows(source, training))

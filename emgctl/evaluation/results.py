@@ -29,9 +29,11 @@ class Result:
     def warnings(self) -> list[str]:
         found = []
         if self.scores.get("leakage"):
+            seen = self.artefact["seen"]
             found.append(
-                f"leakage: {self.title} holds samples that its model or a calibration was fitted "
-                "on, so its scores flatter. Score other subjects, sessions or trials."
+                f"leakage: {seen.sum()} of the {len(seen)} rows of {self.title} hold samples that "
+                "its model or a calibration was fitted on, so its scores flatter. Score other "
+                "subjects, sessions or trials, and select them before segmenting."
             )
         if self.artefact.kind == "predictions" and self.scores["n"] == 0:
             truth = "targets" if self.artefact.header.is_regression else "labels"

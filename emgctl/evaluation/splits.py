@@ -28,9 +28,11 @@ def grouped_folds(rows: Columns, by: str, count: int | None = None) -> list[Fold
     """The groups, in order, are dealt out to `count` folds: by default one each."""
     values, owners = np.unique(rows[by], return_inverse=True)
     groups = sorted_ids(values)
-    if len(groups) < max(2, count or 0):
+    if len(groups) == 1:
+        raise DataError(f"there is only {by} {groups[0]}: split by something else")
+    if len(groups) < (count or 0):
         raise DataError(
-            f"cannot make {count or 2} folds of {by} {format_ids(groups)}: "
+            f"cannot make {count} folds of {by} {format_ids(groups)}: "
             "ask for fewer, or split by something else"
         )
     count = count or len(groups)
@@ -39,11 +41,19 @@ def grouped_folds(rows: Columns, by: str, count: int | None = None) -> list[Fold
 
 
 def stretch_folds(rows: Columns, count: int) -> list[Fold]:
-    """For data that has no groups: each run of a label is cut into `count` stretches."""
+    """For data that has no groups: each run of a label is cut into `count` stretches.
+
+    Where runs are too short for that, as in a shuffled table, each class counts as one run.
+    """
+    order, what = np.arange(len(rows["label"])), "run"
     starts, stops = runs(rows["recording"], rows["label"])
+    if np.median(np.repeat(stops - starts, stops - starts)) < count:
+        order, what = np.argsort(rows["label"], kind="stable"), "class"
+        starts, stops = runs(rows["label"][order])
     lengths = np.repeat(stops - starts, stops - starts)
-    folds = (np.arange(len(lengths)) - np.repeat(starts, stops - starts)) * count // lengths
-    return [Fold(folds == n, f"part {n + 1} of {count} of every run") for n in range(count)]
+    folds = np.empty_like(order)
+    folds[order] = (np.arange(len(order)) - np.repeat(starts, stops - starts)) * count // lengths
+    return [Fold(folds == n, f"part {n + 1} of {count} of every {what}") for n in range(count)]
 
 
 def holdout_candidates(rows: Columns) -> Iterator[Fold]:

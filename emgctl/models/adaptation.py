@@ -9,16 +9,21 @@ from typing import Any
 import numpy as np
 
 from emgctl.artefacts.blocks import UNLABELLED
-from emgctl.artefacts.classes import match_classes
 from emgctl.artefacts.header import Header
 from emgctl.errors import DataError
 from emgctl.models.estimator import Adaptation, Estimator, Examples, Run
 from emgctl.models.holdout import hold_out
 from emgctl.models.model import Model
 from emgctl.models.outputs import validation_error
-from emgctl.models.spans import Spans, window_reach
-from emgctl.models.tables import Table
-from emgctl.models.training import report_of, validation_examples
+from emgctl.models.spans import Spans
+from emgctl.models.tables import Table, class_list
+from emgctl.models.training import (
+    refuse_flat,
+    report_of,
+    require_variety,
+    validation_examples,
+    warn_of_new_classes,
+)
 
 log = logging.getLogger(__name__)
 
@@ -50,13 +55,11 @@ def finetune(
         labels = table.labels_for(header)
         if (labels == UNLABELLED).all():
             raise DataError(f"{table.name} has no labels: label it, or use --method recentre")
-        if new := _new_classes(header, table):
-            names = ", ".join(map(_widened(header, table).class_name, new))
-            log.warning("ignoring the classes that the model lacks (%s): see extend-classes", names)
         absent = [class_id for class_id in header.classes if class_id not in labels]
-        if 0 < len(absent) < len(header.classes):
-            names = ", ".join(map(header.class_name, absent))
-            log.warning("%s lacks %s: kept, but not calibrated", table.name, names)
+        if len(absent) < len(header.classes):  # else it is refused below
+            warn_of_new_classes(table, header, ": see extend-classes")
+            if names := class_list(header, absent):
+                log.warning("%s lacks %s: kept, but not calibrated", table.name, names)
 
     def adapt(*arguments: Any) -> list[Estimator]:
         return [model.estimator.finetune(*arguments)]
@@ -66,16 +69,17 @@ def finetune(
 
 def recentre(model: Model, table: Table, validation: Table | None) -> Adapted:
     """Needs no labels, but about the same mix of movements as the training data had."""
+    refuse_flat(table.inputs, table.name)
     try:
         estimator = model.estimator.recentred(table.inputs)
     except NotImplementedError:
         raise DataError(
             f"{model.name} cannot be recentred: use labelled data, or auto, lda, svm or rf"
         ) from None
-    fitted_on, evidence = Spans.of(table.rows, window_reach(table.header)), None
+    fitted_on, evidence = table.spans(), None
     if validation is not None:
         examples = validation_examples(validation, model.header, fitted_on)
-        evidence = Evidence(examples, "the validation data", [estimator])
+        evidence = _evidence(model, examples, "the validation data", [estimator])
     header = _continued(model.header, table, {"adapted": "recentre"})
     new = Model(header, estimator, model.profile, model.fitted_on | fitted_on)
     return Adapted(new, "recentre", evidence)
@@ -91,8 +95,8 @@ def extend_classes(
 ) -> Adapted:
     if model.header.is_regression:
         raise DataError("the model is a regressor, which has no classes: adapt it with finetune")
-    methods = _methods(model, method)
-    if not _new_classes(model.header, table):
+    methods, header = _methods(model, method), table.widened(model.header)
+    if header.classes == model.header.classes:
         raise DataError(
             f"{table.name} has no class that the model lacks: to adapt the others, use finetune"
         )
@@ -100,7 +104,7 @@ def extend_classes(
     def adapt(*arguments: Any) -> list[Estimator]:
         return list(islice(model.estimator.extend(*arguments), last_phase))
 
-    return _adapted(model, _widened(model.header, table), adapt, table, validation, methods, run)
+    return _adapted(model, header, adapt, table, validation, methods, run)
 
 
 def _methods(model: Model, method: Adaptation | None) -> tuple[Adaptation, ...]:
@@ -116,16 +120,6 @@ def _methods(model: Model, method: Adaptation | None) -> tuple[Adaptation, ...]:
     return (method,) if method else methods
 
 
-def _new_classes(model: Header, table: Table) -> list[int]:
-    found = np.unique(table.labels_for(model)).tolist()
-    return [class_id for class_id in found if class_id not in (UNLABELLED, *model.classes)]
-
-
-def _widened(model: Header, table: Table) -> Header:
-    classes = (*model.classes, *_new_classes(model, table))
-    return replace(model, classes=classes, class_names=match_classes(model, table.header).names)
-
-
 def _adapted(
     model: Model,
     header: Header,
@@ -137,19 +131,19 @@ def _adapted(
 ) -> Adapted:
     """Without validation data, a held-out part chooses the method, and then all of it is used."""
     train = table.examples(header)
-    if len(train) < 2 * max(1, len(np.unique(train.answers)) * bool(train.class_count)):
-        raise DataError(f"{table.name} has only {len(train)} usable windows: record more")
+    class_count = len(np.unique(train.answers)) if train.class_count else 1
+    require_variety(train, header, table.name, 2 * class_count)
     fitted_on, evidence = Spans.of(train.rows, train.reach), None
     if validation_table is not None:
         validation = validation_examples(validation_table, header, fitted_on)
         fitted_on |= Spans.of(validation.rows, validation.reach)
         method, phases, run = _best(adapt, methods, train, validation, run)
-        evidence = Evidence(validation, "the validation data", phases)
+        evidence = _evidence(model, validation, "the validation data", phases)
     else:
         method = methods[0]
         if split := hold_out(train):
             method, phases, _ = _best(adapt, methods, split.train, split.validation, run)
-            evidence = Evidence(split.validation, f"held-out {split.description}", phases)
+            evidence = _evidence(model, split.validation, f"held-out {split.description}", phases)
         phases = adapt(method, train, None, run)
     report = report_of(run)
     notes = {
@@ -162,6 +156,14 @@ def _adapted(
     return Adapted(
         Model(header, phases[-1], profile, model.fitted_on | fitted_on), method, evidence
     )
+
+
+def _evidence(
+    model: Model, examples: Examples, description: str, phases: list[Estimator]
+) -> Evidence:
+    if seen := np.count_nonzero(model.fitted_on.touch_rows(examples.rows, examples.reach)):
+        description += f" (the model has seen {seen} of these {len(examples)} windows)"
+    return Evidence(examples, description, phases)
 
 
 def _best(

@@ -46,9 +46,15 @@ class Member:
     floor: float
     estimator: Estimator
     weight: float = 1.0
+    contrasts: Array | None = None
+    turned: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{self.weight:.2f} × {'turned ' * self.turned}{self.name}"
 
     def view(self, inputs: Inputs) -> Inputs:
-        return _only(inputs, self.columns)
+        return _mixed(_only(inputs, self.columns), self.contrasts)
 
     def opinion(self, inputs: Inputs) -> tuple[Array, Columns]:
         """What is weighted and summed, log probabilities or predictions; and all its outputs."""
@@ -56,6 +62,21 @@ class Member:
         if "probability" in outputs:
             return np.log(outputs["probability"] + self.floor), outputs
         return outputs["prediction"], outputs
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """Members, with examples that they were not fitted on."""
+
+    members: list[Member]
+    held_out: Examples
+
+    @classmethod
+    def of(cls, members: list[Member], held_out: Examples) -> "_Panel":
+        return cls(members, thinned(held_out, _MOST_JUDGED))
+
+    def opinions(self) -> list[Array]:
+        return [member.opinion(self.held_out.inputs)[0] for member in self.members]
 
 
 @dataclass(frozen=True)
@@ -69,13 +90,15 @@ class Auto(Estimator):
         candidates = [
             candidate
             for candidate in (CLASSIFIERS if train.class_count else REGRESSORS)
-            if len(candidate.columns(train.feature_names)) <= candidate.most_features
+            if candidate.suits(train)
         ]
+        splits: list[Split] = []
+        basis = "the validation data"
         if validation is None:
             splits, basis = _splits(train, settings.by or run.new_group)
-        else:
-            splits, basis = [Split(train, validation, "")], "the validation data"
-        fits = len(candidates) * (len(splits) + (validation is None))
+        if settings.by and basis != f"held-out {settings.by}s":
+            log.warning("auto cannot follow by=%s here, and goes by %s", settings.by, basis)
+        fits = len(candidates) * (len(splits) + 1)
         with progress("auto", fits) as advance:
 
             def fitted(candidate: Candidate, examples: Examples) -> Member:
@@ -83,18 +106,23 @@ class Auto(Estimator):
                 advance()
                 return member
 
-            panels = [[fitted(c, split.train) for c in candidates] for split in splits]
-            expected = np.array([candidate.expected_weight for candidate in candidates])
-            weights = _weights(panels, [split.validation for split in splits], expected)
+            def tried(examples: Examples, held_out: Examples) -> _Panel:
+                return _Panel.of([fitted(c, examples) for c in candidates], held_out)
+
+            panels = [tried(split.train, split.validation) for split in splits]
+            if validation is not None:
+                panels = [tried(train, validation)]
+            weights = _weights(panels, np.array([c.expected_weight for c in candidates]))
             weights[0] = max(weights[0], _LEAST_WEIGHT * bool(train.class_count))
             members = tuple(
                 replace(
-                    panels[0][n] if validation else fitted(candidate, train), weight=float(weight)
+                    panels[0].members[n] if validation else fitted(candidate, train),
+                    weight=float(weight),
                 )
                 for n, (candidate, weight) in enumerate(zip(candidates, weights, strict=True))
                 if weight >= _LEAST_WEIGHT or not train.class_count  # trees give `spread`
             )
-        run.findings["blend"] = " + ".join(f"{m.weight:.2f} × {m.name}" for m in members)
+        run.findings["blend"] = " + ".join(member.title for member in members)
         log.info("auto chose %s, on %s", run.findings["blend"], basis)
         return cls(members)
 
@@ -112,6 +140,8 @@ class Auto(Estimator):
         for number, member in enumerate(self.members):
             config = {"name": member.name, "floor": member.floor, "weight": member.weight}
             own = State(config, {"columns": member.columns})
+            if member.contrasts is not None:
+                own.arrays["contrasts"] = member.contrasts
             state = state.including(
                 f"member{number}", own.including("model", member.estimator.state())
             )
@@ -128,6 +158,7 @@ class Auto(Estimator):
                     float(part.config["floor"]),
                     entry_of(part.config["name"]).load().restore(part.part("model")),
                     float(part.config["weight"]),
+                    part.array("contrasts", None, None) if "contrasts" in part.arrays else None,
                 )
                 for part in parts
             )
@@ -162,8 +193,8 @@ class Auto(Estimator):
         """Trees cannot be adapted, and would hold the first member back."""
         member, weight = replace(self.members[0], estimator=adapted), 1.0
         if train.class_count:
-            judged = [validation] if validation else []
-            weight = max(_LEAST_WEIGHT, _weights([[member]], judged, np.array([_WEIGHT_ALONE]))[0])
+            panels = [_Panel.of([member], validation)] if validation else []
+            weight = max(_LEAST_WEIGHT, _weights(panels, np.array([_WEIGHT_ALONE]))[0])
         run.findings["blend"] = f"{weight:.2f} × {member.name}"
         return replace(self, members=(replace(member, weight=float(weight)),))
 
@@ -180,32 +211,39 @@ def _splits(train: Examples, by: str | None) -> tuple[list[Split], str]:
                 return splits, f"held-out {grouping}s"
     folds = stretch_folds(train.rows, _FOLDS)
     splits = [split for fold in folds if (split := split_by(train, fold))]
-    return splits, "held-out parts of the one trial" if splits else "no evidence: data are too few"
+    return splits, "held-out stretches" if splits else "no evidence: data are too few"
 
 
 def _fit_member(candidate: Candidate, train: Examples, seconds: float, run: Run) -> Member:
     columns, spec = candidate.columns(train.feature_names), ModelSpec.parse(candidate.spec)
+    ring = candidate.ring(train)
     affordable = int(seconds * 1e6 / candidate.microseconds(len(columns)))
     train = thinned(train, min(candidate.most_windows, max(_LEAST_WINDOWS, affordable)))
     train = replace(train, inputs=_only(train.inputs, columns))
+    if ring and candidate.turned:
+        train = ring.with_turned_copies(train, run.seed)
+    contrasts = ring.contrasts() if ring else None
+    train = replace(train, inputs=_mixed(train.inputs, contrasts))
     estimator = spec.entry.load().fit(spec.settings, train, None, run)
-    return Member(spec.name, columns, candidate.floor, estimator)
+    return Member(spec.name, columns, candidate.floor, estimator, 1, contrasts, candidate.turned)
 
 
-def _weights(panels: list[list[Member]], held_out: list[Examples], expected: Array) -> Array:
-    """From what each panel of members makes of its held-out examples."""
-    if not held_out:
+def _weights(panels: list[_Panel], expected: Array) -> Array:
+    if not panels:
         return expected
-    judged = [thinned(examples, _MOST_JUDGED) for examples in held_out]
-    opinions = [
-        [member.opinion(examples.inputs)[0] for member in panel]
-        for panel, examples in zip(panels, judged, strict=True)
-    ]
-    solve = class_weights if judged[0].class_count else target_weights
-    answers = np.concatenate([examples.answers for examples in judged])
-    return solve(np.concatenate(opinions, axis=1), answers, expected)
+    opinions = np.concatenate([panel.opinions() for panel in panels], axis=1)
+    answers = np.concatenate([panel.held_out.answers for panel in panels])
+    solve = class_weights if panels[0].held_out.class_count else target_weights
+    return solve(opinions, answers, expected)
 
 
 def _only(inputs: Inputs, columns: Array) -> Inputs:
     features = inputs.need_features()
     return inputs if len(columns) == features.shape[1] else Inputs(features=features[:, columns])
+
+
+def _mixed(inputs: Inputs, contrasts: Array | None) -> Inputs:
+    """In double precision, so that a row gives a tree the same values alone as among others."""
+    if contrasts is None:
+        return inputs
+    return Inputs(features=inputs.need_features().astype(np.float64) @ contrasts)

@@ -16,7 +16,7 @@ Adaptation = Literal["closed-form", "gradient"]
 
 @dataclass(frozen=True)
 class Inputs:
-    """What a model decides on: windows, their features, or both."""
+    """What a model decides on: windows, or their features."""
 
     windows: Windows | None = None
     features: Array | None = None
@@ -143,7 +143,7 @@ class Entry:
     location: str
     """`module:Class`, below `emgctl.models`."""
     summary: str
-    reads: Literal["features", "windows", "both"]
+    reads: Literal["features", "windows"]
     classifies: bool = True
     regresses: bool = False
     needs_validation: bool = False
@@ -151,6 +151,12 @@ class Entry:
     """Settings that the name implies."""
     uses_validation: bool = False
     """Whether it takes validation data if given some, and otherwise makes splits of its own."""
+    has_epochs: bool = False
+    """Whether it is fitted in epochs though it is no network."""
+
+    @property
+    def is_network(self) -> bool:
+        return self.reads == "windows"
 
     def load(self) -> type["Estimator"]:
         module, _, name = self.location.partition(":")

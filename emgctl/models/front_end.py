@@ -1,5 +1,6 @@
 """Applying the steps of a model's front end that an input has not had yet."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -11,6 +12,8 @@ from emgctl.artefacts.io import Source
 from emgctl.artefacts.stream import Stream
 from emgctl.errors import DataError
 from emgctl.signal.segmentation import Segmenter
+
+log = logging.getLogger(__name__)
 
 _OTHER_DEVICE = "Train a model on this device, or import with the model's channels and rate."
 _OTHER_STEPS = "Give it the recording, which it prepares itself, or train on data like this."
@@ -39,6 +42,7 @@ def steps_to_windows(model: Header, source: Header, name: str) -> list[Stage]:
             raise _refusal(name, difference, _OTHER_DEVICE)
         is_features = "features" in difference
         raise _refusal(name, difference, _OTHER_FEATURES if is_features else _OTHER_STEPS)
+    _mention_numbered_classes(model, source, name)
     if source.kind == "recording":
         window, step = model.front_end.window or 1, model.front_end.step or 1
         stages.append(Segmenter(conditioned, window, step))
@@ -104,6 +108,15 @@ def _missing_conditioning(model: Header, source: Header, name: str) -> list[Stag
     for settings in wanted[len(done) :]:
         stages.append(Conditioner(stages[-1].header if stages else source, settings))
     return stages
+
+
+def _mention_numbered_classes(model: Header, source: Header, name: str) -> None:
+    """Words are numbered in alphabetical order, which need not be how the other side counts."""
+    if model.classes and source.classes and bool(model.class_names) != bool(source.class_names):
+        names = model.class_names or source.class_names
+        pairs = ", ".join(f"{key} {names[key]}" for key in model.classes if key in names)
+        bare = name if model.class_names else "the model"
+        log.info("%s has no class names, so classes go by number: %s", bare, pairs or "none match")
 
 
 def _refusal(name: str, difference: str, advice: str) -> DataError:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emgctl.arrays import Array, Columns, take
 from emgctl.evaluation.splits import Fold, holdout_candidates
 from emgctl.models.estimator import Examples
 from emgctl.models.spans import Spans
@@ -11,23 +12,36 @@ from emgctl.models.spans import Spans
 
 @dataclass(frozen=True)
 class Split:
-    train: Examples
-    validation: Examples
+    """Rows of the examples, which are copied only when they are asked for."""
+
+    examples: Examples
+    kept: Array
+    held_out: Array
     description: str
+
+    @property
+    def train(self) -> Examples:
+        return self.examples.take(self.kept)
+
+    @property
+    def validation(self) -> Examples:
+        return self.examples.take(self.held_out)
+
+
+def clear_of(fold: Fold, rows: Columns, reach: float) -> Array:
+    """A mask of the rows that the fold leaves for training: none overlaps a held-out window."""
+    overlapping = Spans.of(take(rows, fold.held_out), reach).touch_rows(rows, reach)
+    return ~(fold.held_out | overlapping)
 
 
 def split_by(examples: Examples, fold: Fold) -> Split | None:
-    """None if training would lose a class. Windows that overlap a held-out one go unused."""
+    """None if training would lose a class."""
     if not fold.held_out.any():
         return None
-    validation = examples.take(np.flatnonzero(fold.held_out))
-    overlapping = Spans.of(validation.rows, examples.reach).touch_rows(
-        examples.rows, examples.reach
-    )
-    train = examples.take(np.flatnonzero(~(fold.held_out | overlapping)))
-    if len(train) < 2 or _class_count(train) < _class_count(examples):
+    kept = np.flatnonzero(clear_of(fold, examples.rows, examples.reach))
+    if len(kept) < 2 or not _has_every_class(examples, kept):
         return None
-    return Split(train, validation, fold.description)
+    return Split(examples, kept, np.flatnonzero(fold.held_out), fold.description)
 
 
 def hold_out(examples: Examples) -> Split | None:
@@ -35,11 +49,12 @@ def hold_out(examples: Examples) -> Split | None:
     fallback = None
     for fold in holdout_candidates(examples.rows):
         split = split_by(examples, fold)
-        if split and _class_count(split.validation) == _class_count(examples):
+        if split and _has_every_class(examples, split.held_out):
             return split
         fallback = fallback or split
     return fallback
 
 
-def _class_count(examples: Examples) -> int:
-    return len(np.unique(examples.answers)) if examples.class_count else 0
+def _has_every_class(examples: Examples, rows: Array) -> bool:
+    answers = examples.answers
+    return not examples.class_count or len(np.unique(answers[rows])) == len(np.unique(answers))

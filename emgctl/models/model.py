@@ -20,6 +20,7 @@ from emgctl.models.spans import Spans
 from emgctl.signal.windows import Windows
 
 _MOST_WINDOW_VALUES = 1 << 26
+_NOTES = {"settings": dict, "findings": dict, "curve": list}
 _SIGNS_OF_DAMAGE = (
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError),
     *(AssertionError, EmgctlError),
@@ -44,7 +45,7 @@ class Model:
 
     @property
     def reads_windows(self) -> bool:
-        return MODELS[self.name].reads != "features"
+        return MODELS[self.name].is_network
 
     def decide(self, inputs: Inputs) -> Columns:
         """The columns that predictions have from the model."""
@@ -105,6 +106,9 @@ def restore_model(artefact: Artefact) -> Model:
 def _restored(stored: Header) -> Model:
     details = dict(stored.details)
     state, name = State(details.pop("state"), stored.constants), details["model"]["name"]
+    for key, kind in _NOTES.items():
+        if not isinstance(details["model"].get(key, kind()), kind):
+            raise ValueError(f"its note of {key} is damaged")
     if name not in MODELS:
         raise ValueError(f"this emgctl has no model called '{name}': upgrade emgctl")
     profile: ClassProfile | TargetProfile = (

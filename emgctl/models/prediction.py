@@ -1,5 +1,6 @@
 """A model as a stage: a recording, windows or features in, predictions out."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,11 @@ from emgctl.models.model import Model
 from emgctl.models.spans import window_reach
 from emgctl.signal.segmentation import WindowBuffer
 
+log = logging.getLogger(__name__)
+
+_LARGEST_FEATURE = float(np.finfo(np.float32).max)
+_UNIT_SPELLINGS = {"°": "deg", "degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad"}
+
 
 class Predictor:
     def __init__(self, model: Model, source: Header, name: str = "the input") -> None:
@@ -26,7 +32,10 @@ class Predictor:
             self._features = feature_step(model.header, prepared)
         self._windows = WindowBuffer(model.header.front_end.window or 1)
         self._labels = match_classes(model.header, source)
-        self._targets = target_columns(model.header, source)
+        self._targets = target_columns(model.header, source, name)
+        if self._targets is None and model.header.is_regression and source.targets:
+            lacking = missing_targets(model.header, source)
+            log.warning("%s %s, so these predictions cannot be scored", name, lacking)
         self._reach = window_reach(model.header)
         self._no_rows = take(model.blank_decision, slice(0))
         self._no_rows |= {name: np.empty(0) for name in ("time", "label", "trial", "seen")}
@@ -68,23 +77,44 @@ def predictions_header(model: Model, source: Header) -> Header:
     )
 
 
-def target_columns(model: Header, source: Header) -> Array | None:
+def target_columns(model: Header, source: Header, name: str = "the input") -> Array | None:
     """Where the model's targets are among the source's, if it has them all."""
-    if not (model.is_regression and source.targets):
-        return None
-    if set(model.targets) <= set(source.targets):
-        return np.array([source.targets.index(name) for name in model.targets])
-    unnamed = {"target", "target1"} & {model.targets[0], source.targets[0]}
-    if unnamed and len(model.targets) == len(source.targets):
-        return np.arange(len(model.targets))
-    return None
+    columns = _matching_targets(model.targets, source.targets) if model.is_regression else []
+    for target, ours, column in zip(model.targets, model.target_units, columns, strict=False):
+        theirs = source.target_units[column]
+        if ours and theirs and _unit_key(ours) != _unit_key(theirs):
+            raise DataError(
+                f"{name} does not suit the model: it has {target} in {theirs}, not in {ours}.\n"
+                "Convert it before importing, or train on data like this."
+            )
+    return np.array(columns) if columns else None
+
+
+def missing_targets(model: Header, source: Header) -> str:
+    """A phrase about a source for which `target_columns` finds none."""
+    has = f"the targets {','.join(source.targets)}" if source.targets else "no targets"
+    return f"has {has}, not the model's {','.join(model.targets)}"
 
 
 def require_finite_features(rows: Columns, name: str) -> None:
-    finite = np.isfinite(rows["features"])
-    if not finite.all():
-        row, column = np.argwhere(~finite)[0]
-        raise DataError(
-            f"{name}: feature {column + 1} is NaN or infinite at time {rows['time'][row]:g}. "
-            "Repair or drop such rows."
-        )
+    features = rows["features"]
+    if features.min() >= -_LARGEST_FEATURE and features.max() <= _LARGEST_FEATURE:
+        return
+    row, column = np.argwhere(~(np.abs(features) <= _LARGEST_FEATURE))[0]
+    raise DataError(
+        f"{name}: feature {column + 1} is NaN, infinite or huge at time {rows['time'][row]:g}. "
+        "Repair or drop such rows."
+    )
+
+
+def _matching_targets(ours: tuple[str, ...], theirs: tuple[str, ...]) -> list[int]:
+    """By name, whatever the case. Those of a plain file have none, and go by position."""
+    columns = {name.casefold(): column for column, name in enumerate(theirs)}
+    if all(name.casefold() in columns for name in ours):
+        return [theirs.index(name) if name in theirs else columns[name.casefold()] for name in ours]
+    unnamed = {"target", "target1"} & {*ours[:1], *theirs[:1]}
+    return list(range(len(ours))) if unnamed and len(ours) == len(theirs) else []
+
+
+def _unit_key(unit: str) -> str:
+    return _UNIT_SPELLINGS.get(unit.casefold(), unit.casefold())

@@ -33,7 +33,13 @@ MODELS = {
         regresses=True,
         presets={"extra": "true"},
     ),
-    "mlp": Entry("classical.perceptron:Mlp", "multilayer perceptron", "features", regresses=True),
+    "mlp": Entry(
+        "classical.perceptron:Mlp",
+        "multilayer perceptron",
+        "features",
+        regresses=True,
+        has_epochs=True,
+    ),
     **NETWORKS,
 }
 

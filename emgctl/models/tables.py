@@ -1,20 +1,21 @@
 """Whole artefacts in memory, as an estimator takes them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emgctl.arrays import Array, Columns, take
 from emgctl.artefacts.artefact import Artefact
-from emgctl.artefacts.blocks import Stage, through
+from emgctl.artefacts.blocks import UNLABELLED, Stage, through
 from emgctl.artefacts.classes import match_classes
 from emgctl.artefacts.header import Header
 from emgctl.artefacts.io import collect
 from emgctl.errors import DataError
 from emgctl.models.estimator import Examples, Inputs
 from emgctl.models.front_end import blocks_for, feature_step, steps_to_windows
-from emgctl.models.prediction import require_finite_features, target_columns
-from emgctl.models.spans import window_reach
+from emgctl.models.prediction import missing_targets, require_finite_features, target_columns
+from emgctl.models.spans import Spans, window_reach
 from emgctl.progress import progress
 from emgctl.signal.windows import Windows
 
@@ -39,17 +40,16 @@ class Table:
     def examples(self, model: Header) -> Examples:
         """The rows that have one of the model's classes, or a value for each of its targets."""
         if model.is_regression:
-            columns = target_columns(model, self.header)
+            columns = target_columns(model, self.header, self.name)
             if columns is None:
-                raise DataError(f"{self.name} lacks the target {','.join(model.targets)}")
+                raise DataError(f"{self.name} {missing_targets(model, self.header)}")
             answers = self.rows["target"][:, columns].astype(np.float64)
             usable = np.isfinite(answers).all(axis=1)
         else:
             matches = self.labels_for(model)[:, None] == np.array(model.classes)
             answers, usable = matches.argmax(axis=1), matches.any(axis=1)
         if not usable.any():
-            wanted = "a target value" if model.is_regression else "one of the model's classes"
-            raise DataError(f"no window of {self.name} has {wanted}: give it labelled data")
+            raise self._nothing_usable(model)
         whole = Examples(
             self.inputs,
             answers,
@@ -63,6 +63,32 @@ class Table:
 
     def labels_for(self, model: Header) -> Array:
         return match_classes(model, self.header)(self.rows["label"])
+
+    def widened(self, model: Header) -> Header:
+        """The model's header, with the classes that only this table has after its own."""
+        found = np.unique(self.labels_for(model)).tolist()
+        new = (label for label in found if label not in (UNLABELLED, *model.classes))
+        names = match_classes(model, self.header).names
+        return replace(model, classes=(*model.classes, *new), class_names=names)
+
+    def spans(self) -> Spans:
+        return Spans.of(self.rows, window_reach(self.header))
+
+    def _nothing_usable(self, model: Header) -> DataError:
+        if model.is_regression:
+            targets = ",".join(model.targets)
+            return DataError(f"no window of {self.name} has a value for {targets}: they are NaN")
+        found = [label for label in np.unique(self.rows["label"]).tolist() if label != UNLABELLED]
+        if not found:
+            return DataError(f"{self.name} has no labels: give it labelled data")
+        return DataError(
+            f"{self.name} has none of the model's classes ({class_list(model, model.classes)}), "
+            f"only {class_list(self.header, found)}.\nClasses go by name: name them alike."
+        )
+
+
+def class_list(header: Header, class_ids: Iterable[int]) -> str:
+    return ", ".join(map(header.class_name, class_ids))
 
 
 def load_table(artefact: Artefact, extractor: Stage | None, *, windows: bool) -> Table:

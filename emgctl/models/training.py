@@ -12,16 +12,18 @@ from emgctl.artefacts.blocks import UNLABELLED
 from emgctl.artefacts.header import Header
 from emgctl.artefacts.ids import IdList
 from emgctl.errors import DataError, UsageError
-from emgctl.models.estimator import Examples, Run
+from emgctl.models.estimator import Examples, Inputs, Run
 from emgctl.models.holdout import hold_out
 from emgctl.models.model import Model
 from emgctl.models.profiles import ClassProfile, TargetProfile
 from emgctl.models.registry import MODELS, ModelSpec
 from emgctl.models.spans import Spans
-from emgctl.models.tables import Table, load_table, prepare_table
-from emgctl.models.tuning import tune
+from emgctl.models.tables import Table, class_list, load_table, prepare_table
+from emgctl.models.tuning import require_tunable, tune
 
 log = logging.getLogger(__name__)
+
+_FEWEST_WINDOWS = 3
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,20 @@ class Trainer:
             raise UsageError(f"{name} cannot regress: with --target, use one of {able}")
         if not (self.targets or entry.classifies):
             raise UsageError(f"{name} is a regressor: name what to predict with --target")
-        if entry.reads == "windows" and (self.features or self.context):
+        if entry.is_network and (self.features or self.context):
             raise UsageError(f"{name} reads the signal itself: leave out --set and --context")
+        if self.trials:
+            require_tunable(self.spec)
+
+    @property
+    def takes_validation(self) -> bool:
+        """Whether validation data would shape the model, and not just score it."""
+        entry = self.spec.entry
+        return entry.needs_validation or entry.uses_validation or self.trials > 0
 
     @property
     def reads_windows(self) -> bool:
-        return self.spec.entry.reads != "features"
+        return self.spec.entry.is_network
 
     def plan(self, source: Artefact) -> dict[str, Any] | None:
         """The features that are still to be computed from this input, if any."""
@@ -60,13 +70,13 @@ class Trainer:
                 raise DataError(
                     f"{source.name} holds features already: leave out --set and --context"
                 )
-        if source.kind == "features" or self.spec.entry.reads == "windows":
+        if source.kind == "features" or self.reads_windows:
             return None
         from emgctl.features.plan import plan_features
         from emgctl.models.default_features import default_features
 
         specs, context = default_features(source.header, regression=self.targets is not None)
-        if self.features:
+        if self.features is not None:
             specs, context = self.features, ()
         return plan_features(specs, source, context=self.context or context)
 
@@ -74,7 +84,10 @@ class Trainer:
         extractor = None
         if plan is not None:
             from emgctl.features.extraction import FeatureExtractor
+            from emgctl.features.plan import swamped_by_offset
 
+            if names := ", ".join(swamped_by_offset(plan, source)):
+                log.warning("a large offset swamps %s: see 'emgctl preprocess --highpass'", names)
             extractor = FeatureExtractor(source.header, plan)
         return load_table(source, extractor, windows=self.reads_windows)
 
@@ -98,18 +111,27 @@ class Trainer:
         classes = _classes(header, table.rows["label"], table.name)
         return replace(header, classes=classes, targets=(), target_units=())
 
-    def fit(self, table: Table, validation_table: Table | None, run: Run) -> Model:
+    def fit(
+        self,
+        table: Table,
+        validation_table: Table | None,
+        run: Run,
+        unlabelled: Table | None = None,
+    ) -> Model:
         header, spec = self.outline(table), self.spec
         train = everything = table.examples(header)
-        if len(train) <= len(header.classes or header.targets):
-            raise DataError(f"{table.name} has only {len(train)} usable windows: record more")
+        require_variety(train, header, table.name, len(header.classes or header.targets) + 1)
+        _warn_of_rare_classes(train, header, table.name)
         fitted_on, validation = Spans.of(train.rows, train.reach), None
-        if spec.entry.needs_validation or spec.entry.uses_validation or self.trials:
-            if validation_table is not None:
-                validation = validation_examples(validation_table, header, fitted_on)
-                fitted_on |= Spans.of(validation.rows, validation.reach)
-            elif spec.entry.needs_validation or self.trials:
-                train, validation = _held_out(everything, spec.name)
+        if validation_table is not None:
+            given = validation_examples(validation_table, header, fitted_on)
+            if self.takes_validation:
+                validation, fitted_on = given, fitted_on | Spans.of(given.rows, given.reach)
+        elif spec.entry.needs_validation or self.trials:
+            train, validation = _held_out(everything, spec.name)
+        if unlabelled is not None:
+            run = replace(run, unlabelled=unlabelled.inputs)
+            fitted_on |= unlabelled.spans()
         if self.trials and validation is not None:
             spec, estimator = tune(spec, train, validation, run, self.trials)
         else:
@@ -124,14 +146,24 @@ class Trainer:
         )
 
 
+def require_variety(examples: Examples, model: Header, name: str, least: int) -> None:
+    """Refuse examples from which nothing can be learnt."""
+    if len(examples) < least:
+        raise DataError(f"{name} has only {len(examples)} usable windows: record more")
+    if model.is_regression and not np.ptp(examples.answers, axis=0).any():
+        raise DataError(f"{','.join(model.targets)} never changes in {name}: record it in motion")
+    refuse_flat(examples.inputs, name)
+
+
+def refuse_flat(inputs: Inputs, name: str) -> None:
+    if inputs.features is not None and not np.ptp(inputs.features, axis=0).any():
+        raise DataError(f"all windows of {name} have the same features: is the signal flat?")
+
+
 def validation_examples(table: Table, model: Header, fitted_on: Spans) -> Examples:
     examples = table.examples(model)
     if not model.is_regression:
-        strangers = set(np.unique(table.labels_for(model)).tolist()) - {UNLABELLED, *model.classes}
-        if strangers:
-            log.warning(
-                "%s has %d classes that the model lacks: ignoring them", table.name, len(strangers)
-            )
+        warn_of_new_classes(table, model)
     if shared := np.count_nonzero(fitted_on.touch_rows(examples.rows, examples.reach)):
         log.warning(
             "%d of the %d validation windows share samples with the training data, "
@@ -140,6 +172,14 @@ def validation_examples(table: Table, model: Header, fitted_on: Spans) -> Exampl
             len(examples),
         )
     return examples
+
+
+def warn_of_new_classes(table: Table, model: Header, advice: str = "") -> None:
+    widened = table.widened(model)
+    if names := class_list(widened, widened.classes[len(model.classes) :]):
+        log.warning(
+            "ignoring the classes that the model lacks (%s) in %s%s", names, table.name, advice
+        )
 
 
 def report_of(run: Run) -> dict[str, Any]:
@@ -154,6 +194,13 @@ def report_of(run: Run) -> dict[str, Any]:
     return {"curve": [plain(epoch) for epoch in run.curve], "findings": plain(run.findings)}
 
 
+def _warn_of_rare_classes(examples: Examples, model: Header, name: str) -> None:
+    counts = np.bincount(examples.answers) if model.classes else ()
+    rare = (key for key, n in zip(model.classes, counts, strict=True) if n < _FEWEST_WINDOWS)
+    if names := class_list(model, rare):
+        log.warning("%s has too few windows of %s to learn from: record more", name, names)
+
+
 def _held_out(examples: Examples, name: str) -> tuple[Examples, Examples]:
     split = hold_out(examples)
     if split is None:
@@ -162,7 +209,7 @@ def _held_out(examples: Examples, name: str) -> tuple[Examples, Examples]:
         )
     log.info(
         "holding out %s for validation (%d of %d windows)",
-        *(split.description, len(split.validation), len(examples)),
+        *(split.description, len(split.held_out), len(examples)),
     )
     return split.train, split.validation
 
@@ -184,10 +231,13 @@ def _classes(header: Header, labels: Array, name: str) -> tuple[int, ...]:
 
 def _chosen_targets(header: Header, wanted: IdList, name: str) -> list[int]:
     """By name, whatever the case, or by number."""
-    keys = {str(index + 1): index for index in range(len(header.targets))}
-    keys |= {target.casefold(): index for index, target in enumerate(header.targets)}
+    chosen = []
     for item in wanted.items:
-        if item.casefold() not in keys:
+        targets = list(enumerate(header.targets))
+        named = [index for index, target in targets if target.casefold() == item.casefold()]
+        found = named or [index for index, _ in targets if index + 1 in IdList(item)]
+        if not found:
             there_is = ", ".join(header.targets) or "none: import it with --target-column"
             raise DataError(f"{name} has no target '{item}'. It has {there_is}")
-    return list(dict.fromkeys(keys[item.casefold()] for item in wanted.items))
+        chosen += found
+    return list(dict.fromkeys(chosen))

@@ -4,27 +4,31 @@ import logging
 from dataclasses import replace
 from typing import Any
 
-from emgctl.errors import UsageError, import_extra
+from emgctl.errors import import_extra
 from emgctl.models.estimator import Estimator, Examples, Range, Run
 from emgctl.models.outputs import validation_error
 from emgctl.models.registry import ModelSpec
-from emgctl.specs import format_spec
+from emgctl.specs import format_spec, require
 
 log = logging.getLogger(__name__)
+
+
+def open_settings(spec: ModelSpec) -> dict[str, Range | tuple[Any, ...]]:
+    """What there is to tune. Settings given inline stay."""
+    space = spec.entry.load().search_space(spec.settings)
+    return {name: values for name, values in space.items() if name not in spec.given}
+
+
+def require_tunable(spec: ModelSpec) -> None:
+    require(bool(open_settings(spec)), f"{spec.name} has no setting left to tune: leave out --tune")
+    import_extra("optuna", "tune")
 
 
 def tune(
     spec: ModelSpec, train: Examples, validation: Examples, run: Run, trials: int
 ) -> tuple[ModelSpec, Estimator]:
-    """The best of `trials` fits, with its curve left in `run`. Settings given inline stay."""
-    family = spec.entry.load()
-    space = {
-        name: values
-        for name, values in family.search_space(spec.settings).items()
-        if name not in spec.given
-    }
-    if not space:
-        raise UsageError(f"{spec.name} has no setting left to tune: leave out --tune")
+    """The best of `trials` fits, with its curve left in `run`."""
+    family, space = spec.entry.load(), open_settings(spec)
     optuna = import_extra("optuna", "tune")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     # By default the first ten trials are random, which would be all of a short search.

@@ -42,5 +42,5 @@ def test_trials_of_one_recording_are_kept_apart_and_a_rare_class_is_survived(she
 
 
 def test_impossible_folds_are_refused(lab):
-    lab.fails("emgctl crossval windows.h5 --by session -o p.h5", "session 1")
+    lab.fails("emgctl crossval windows.h5 --by session -o p.h5", "only session 1")
     lab.fails("emgctl crossval windows.h5 --by subject --folds 4 -o p.h5", "4 folds", "1-3")

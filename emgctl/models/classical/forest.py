@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 
 from emgctl.arrays import Array, Columns
-from emgctl.errors import DataError
 from emgctl.models.classical.scaling import Scaler
 from emgctl.models.estimator import Cost, Estimator, Examples, Inputs, Range, Run, State
 from emgctl.specs import require
@@ -132,14 +131,16 @@ def _tabulated(trees: list[Any]) -> tuple[Array, Array, Array, Array, Array]:
     roots = np.cumsum([0, *sizes[:-1]])
     is_leaf = joined("children_left") < 0
     numbers = np.where(is_leaf, np.cumsum(is_leaf) - 1 - is_leaf.sum(), np.cumsum(~is_leaf) - 1)
-    if is_leaf.all():
-        raise DataError("no feature tells the training windows apart: check the signal and labels")
     children = np.column_stack((joined("children_left"), joined("children_right")))
     children += np.repeat(roots, sizes)[:, None]
+    columns, thresholds = joined("feature")[~is_leaf], joined("threshold")[~is_leaf]
+    children = numbers[children[~is_leaf]]
+    if is_leaf.all():  # a file needs an array, so add a split that no tree reaches
+        columns, thresholds, children = np.zeros(1), np.zeros(1), np.full((1, 2), -1)
     return (
         numbers[roots].astype(np.int32),
-        joined("feature")[~is_leaf].astype(np.int32),
-        joined("threshold")[~is_leaf],
-        numbers[children[~is_leaf]].astype(np.int32),
+        columns.astype(np.int32),
+        thresholds,
+        children.astype(np.int32),
         joined("value")[is_leaf].reshape(is_leaf.sum(), -1).astype(np.float32),
     )

@@ -1,5 +1,6 @@
 """Stacks of dense layers: logistic regression has one, the multilayer perceptron several."""
 
+import warnings
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -7,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from emgctl.arrays import Array, Columns
+from emgctl.errors import DataError
 from emgctl.models.classical.lda import Lda
 from emgctl.models.classical.ridge import Ridge
 from emgctl.models.classical.scaling import Scaler
@@ -151,7 +153,8 @@ class Mlp(Perceptron):
             random_state=run.seed,
         )
         targets = None if train.class_count else Scaler.of(train.answers)
-        network.fit(scaled, train.answers if targets is None else targets(train.answers).squeeze())
+        answers = train.answers if targets is None else targets(train.answers).squeeze()
+        _fit_to_the_end(network, scaled, answers)
         run.curve += [
             {"phase": "train", "epoch": epoch, "train_loss": float(loss)}
             for epoch, loss in enumerate(network.loss_curve_, 1)
@@ -174,6 +177,18 @@ def per_class(weights: Array, bias: Array) -> Layer:
     if len(weights) > 1:
         return weights, bias
     return np.vstack((-weights, weights)) / 2, np.hstack((-bias, bias)) / 2
+
+
+def _fit_to_the_end(network: Any, scaled: Array, answers: Array) -> None:
+    """scikit-learn answers Ctrl-C and SIGTERM with a warning and a half-trained network."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Training interrupted")
+        try:
+            network.fit(scaled, answers)
+        except UserWarning as warning:
+            raise warning.__context__ or warning from None
+        except ValueError as error:
+            raise DataError("mlp diverged: give it a lower learning-rate") from error
 
 
 def _hidden(layers: tuple[Layer, ...], values: Array) -> Array:

@@ -7,6 +7,8 @@ import numpy as np
 from emgctl.arrays import Array
 from emgctl.models.estimator import State
 
+_CHUNK_ROWS = 1 << 16
+
 
 @dataclass(frozen=True)
 class Scaler:
@@ -15,7 +17,9 @@ class Scaler:
 
     @classmethod
     def of(cls, values: Array) -> "Scaler":
-        mean, spread = values.mean(axis=0, dtype=np.float64), values.std(axis=0, dtype=np.float64)
+        mean = values.mean(axis=0, dtype=np.float64)
+        chunks = (values[row : row + _CHUNK_ROWS] for row in range(0, len(values), _CHUNK_ROWS))
+        spread = np.sqrt(sum(((chunk - mean) ** 2).sum(axis=0) for chunk in chunks) / len(values))
         # A column that varies by rounding alone is constant, and must not be blown up.
         constant = spread <= 1e-7 * np.abs(mean)
         return cls(mean, np.where(constant, np.where(mean == 0, 1, np.abs(mean)), spread))
