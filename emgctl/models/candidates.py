@@ -1,13 +1,14 @@
 """The models that `auto` weighs against one another."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emgctl.arrays import Array
-
-_LEVEL_FEATURES = ("logcov_", "logwl_", "logmav_")
+from emgctl.evaluation.splits import group_count
+from emgctl.models.estimator import Examples
+from emgctl.models.ring import LEVELS, Ring
 
 
 @dataclass(frozen=True)
@@ -22,17 +23,40 @@ class Candidate:
     most_features: int = 1 << 30
     floor: float = 1e-6
     """Added to its probabilities, which are not to be believed below that."""
+    contrasts: bool = False
+    """Whether it is also given the channels' levels relative to one another."""
+    turned: bool = False
+    """Whether it also learns from a turned ring: good for new wearers, bad for one's own."""
+
+    def suits(self, train: Examples) -> bool:
+        if self.turned and not (self.ring(train) and group_count(train.rows, "subject") > 1):
+            return False
+        return len(self.columns(train.feature_names)) <= self.most_features
+
+    def ring(self, train: Examples) -> Ring | None:
+        names = [train.feature_names[column] for column in self.columns(train.feature_names)]
+        return Ring.of(names) if self.contrasts else None
 
     def columns(self, names: tuple[str, ...]) -> Array:
-        levels = np.flatnonzero([name.startswith(_LEVEL_FEATURES) for name in names])
+        levels = np.flatnonzero([name.startswith(LEVELS) for name in names])
         return levels if self.levels_only and len(levels) else np.arange(len(names))
 
 
+_TREES = Candidate(
+    "extra-trees:leaf=2",
+    0.7,
+    lambda width: 25 * width**0.5,
+    15_000,
+    True,
+    floor=0.01,
+    contrasts=True,
+)
 # The first of each list always stays in the blend, as it is the one that can be adapted.
 CLASSIFIERS = (
     Candidate("mda", 0.3, lambda width: width**2 / 10_000 + 1, 200_000),
     Candidate("qda", 0.05, lambda width: width**2 / 10_000 + 1, 200_000, True, most_features=200),
-    Candidate("extra-trees:leaf=2", 0.7, lambda width: 20 * width**0.5, 15_000, True, floor=0.01),
+    _TREES,
+    replace(_TREES, expected_weight=0, microseconds=lambda width: 50 * width**0.5, turned=True),
 )
 REGRESSORS = (
     Candidate("ridge:alpha=10", 0.2, lambda width: width**2 / 10_000 + 1, 200_000),
