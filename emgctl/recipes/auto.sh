@@ -60,10 +60,12 @@ fingers() {
         part "${wearer[@]}" --trial 2 -o val.h5
         part "${wearer[@]}" --trial 1 | emgctl finetune model.h5 --val val.h5 -o own.h5
         part "${wearer[@]}" --trial 3-6 | emgctl predict own.h5 -o "calibrated.$s.h5"
-        part "${others[@]}" --class 7-10 --trial 1-4 | emgctl extend-classes model.h5 -o ten.h5
-        part "${others[@]}" --trial 6 | emgctl predict ten.h5 -o "ten-classes.$s.h5"
+        for classes in 1-10 7-10; do
+            part "${others[@]}" --class $classes --trial 1-4 | emgctl extend-classes model.h5 -o ten.h5
+            part "${others[@]}" --trial 6 | emgctl predict ten.h5 -o "ten-from-$classes.$s.h5"
+        done
     done
-    table "Fingers, from two channels" run pooled calibrated ten-classes
+    table "Fingers, from two channels" run pooled calibrated ten-from-1-10 ten-from-7-10
 }
 
 # later_sessions SUBJECTS TRAIN TEST: a model of their own for each subject.

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 from sklearn import discriminant_analysis, ensemble, linear_model, neighbors, neural_network, svm
 from sklearn.model_selection import PredefinedSplit
 from sklearn.preprocessing import StandardScaler
@@ -88,3 +89,20 @@ def test_predictions_come_back_in_the_targets_unit(spec):
     peer = ON_SCALED_TARGETS[spec].fit(known, (train.answers[:, 0] - mean) / deviation)
     ours = stored_outputs(spec, train, test)["prediction"][:, 0]
     np.testing.assert_allclose(ours, peer.predict(unknown) * deviation + mean, atol=0.05)
+
+
+def test_mda_is_a_mixture_of_each_wearers_gaussians():
+    train, test = (blobs.classes(seed=seed, noise=2.5) for seed in (0, 1))
+    train.rows["subject"] = train.rows["trial"]
+    known, unknown = scaled(train, test)
+    pairs = 3 * train.rows["subject"] + train.answers
+    shared = Lda(solver="lsqr", shrinkage="auto").fit(known, pairs)
+    density = np.zeros((len(unknown), 3))
+    for pair, mean in zip(shared.classes_, shared.means_, strict=True):
+        own = pairs // 3 == pair // 3
+        habit = Lda(solver="lsqr", shrinkage=0.01).fit(known[own], pairs[own]).covariance_
+        density[:, pair % 3] += multivariate_normal.pdf(
+            unknown, mean, (habit + shared.covariance_) / 2
+        )
+    ours = stored_outputs("mda", train, test)["probability"]
+    np.testing.assert_allclose(ours, density / density.sum(axis=1, keepdims=True), atol=1e-5)
