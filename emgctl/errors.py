@@ -34,6 +34,10 @@ def unknown_name(what: str, name: str, known: Iterable[str]) -> UsageError:
     return UsageError(f"unknown {what} '{name}'.{hint}\nKnown: {', '.join(names) or 'none'}")
 
 
+def unreadable(path: object, error: OSError, advice: str = "") -> DataError:
+    return DataError(f"cannot read {path}: {str(error.strerror).lower()}{advice}")
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or name the extra that brings it."""
     try:

@@ -17,6 +17,11 @@ Settings = TypeVar("Settings")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
+@dataclasses.dataclass(frozen=True)
+class NoSettings:
+    pass
+
+
 def parse_spec(text: str) -> tuple[str, dict[str, str]]:
     """Split `name:key=value:key=value` into the name and its settings, still as text."""
     name, *parts = (part.strip() for part in text.split(":"))

@@ -24,7 +24,7 @@ from emgctl.artefacts.plain import read_plain
 from emgctl.artefacts.stored import Stored, load
 from emgctl.artefacts.stream import Stream, StreamWriter
 from emgctl.artefacts.writer import ArtefactWriter
-from emgctl.errors import DataError, EmptyInputError, UsageError
+from emgctl.errors import DataError, EmptyInputError, UsageError, unreadable
 
 Source = Artefact | Stream
 
@@ -59,7 +59,7 @@ def open_input(path: Path | None) -> tuple[BufferedReader, str]:
     try:
         file = path.open("rb")
     except OSError as error:
-        raise DataError(f"cannot read {path}: {str(error.strerror).lower()}") from error
+        raise unreadable(path, error) from error
     if file.isatty():
         raise UsageError(f"{path} is a terminal. Read a serial port with 'emgctl stream --rate'.")
     return file, str(path)

@@ -10,15 +10,11 @@ from emgctl.artefacts.blocks import Block
 from emgctl.artefacts.header import Header, Montage, numbered_channels
 from emgctl.artefacts.ids import Id, IdList, format_ids
 from emgctl.errors import UsageError
+from emgctl.specs import NoSettings
 
 log = logging.getLogger(__name__)
 
 Recordings = tuple[Header, Iterable[Block]]
-
-
-@dataclass(frozen=True)
-class NoSettings:
-    pass
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from emgctl.decisions.footprint import NOTHING, footprint
 from emgctl.decisions.rejection import chosen_scores
 from emgctl.decisions.thresholds import LEAST_KEPT, by_coverage, by_error, by_f2
 from emgctl.decisions.uncertainty import SCORES
-from emgctl.errors import DataError
+from emgctl.errors import DataError, unreadable
 from emgctl.models.spans import Spans
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class Policy:
             ):
                 raise ValueError
         except OSError as error:
-            raise DataError(f"cannot read {path}: {str(error.strerror).lower()}") from error
+            raise unreadable(path, error) from error
         except DataError as error:
             raise DataError(f"{path}: {error}") from error
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:

@@ -1,15 +1,12 @@
 """Scores of what a simulated robot did. Each recording is one run."""
 
-from typing import Any
-
 import numpy as np
 
 from emgctl.arrays import Array, Columns, take
 from emgctl.artefacts.artefact import recording_runs
 from emgctl.artefacts.header import Header
 from emgctl.errors import DataError
-
-Scores = dict[str, Any]
+from emgctl.evaluation.scorers import Scores
 
 # The least speed that curvature is reckoned at, in m/s, or turning on the spot is infinite.
 _CRAWL = 0.03

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations, combinations_with_replacement, product
 
 from emgctl.arrays import Array
+from emgctl.specs import NoSettings
 
 
 def each_channel(channels: Sequence[str]) -> list[str]:
@@ -25,11 +26,6 @@ def upper_triangle(channels: Sequence[str]) -> list[str]:
 
 def each_rank(channels: Sequence[str]) -> list[str]:
     return [f"_{rank}" for rank in range(1, len(channels) + 1)]
-
-
-@dataclass(frozen=True)
-class NoSettings:
-    pass
 
 
 @dataclass(frozen=True)

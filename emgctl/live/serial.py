@@ -8,7 +8,7 @@ import tty
 from collections.abc import Iterator
 from pathlib import Path
 
-from emgctl.errors import DataError, UsageError
+from emgctl.errors import DataError, UsageError, unreadable
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def open_port(path: Path | None) -> int | None:
         port = os.open(path, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
     except OSError as error:
         hint = ". Join the port's group, usually dialout." if error.errno == errno.EACCES else ""
-        raise DataError(f"cannot read {path}: {str(error.strerror).lower()}{hint}") from error
+        raise unreadable(path, error, hint) from error
     if _is_port(port):
         return port
     os.close(port)

@@ -11,11 +11,11 @@ from emgctl.artefacts.artefact import Artefact
 from emgctl.artefacts.blocks import UNLABELLED, Block
 from emgctl.artefacts.header import Header
 from emgctl.artefacts.io import Source
+from emgctl.decisions.method import USUAL_STEP
 from emgctl.errors import DataError
 
 log = logging.getLogger(__name__)
 
-USUAL_STEP = 0.05
 LONGEST_PAUSE = 0.5
 """Seconds. A longer gap between decisions, as `segment --steady` leaves, is cut down to this."""
 

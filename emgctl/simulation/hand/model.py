@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from emgctl.arrays import Array
-from emgctl.errors import DataError
+from emgctl.errors import DataError, unreadable
 from emgctl.simulation.bullet import World, new_world, place_joints, silenced
 from emgctl.simulation.hand.anatomy import write_hand
 
@@ -75,7 +75,7 @@ def hand_model(urdf: Path | None = None) -> Iterator[HandModel]:
             ElementTree.ElementTree(robot).write(folder / "skeleton.urdf")
             model = _measured(world, folder / "mounted.urdf", folder / "skeleton.urdf")
         except OSError as error:
-            raise DataError(f"cannot read {urdf}: {str(error.strerror).lower()}") from error
+            raise unreadable(urdf, error) from error
         except (ElementTree.ParseError, LookupError, ValueError, world.error) as error:
             raise DataError(
                 f"{urdf} is not a URDF that PyBullet can load: {error}\n"

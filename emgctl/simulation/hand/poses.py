@@ -12,7 +12,7 @@ import numpy as np
 
 from emgctl.arrays import Array
 from emgctl.artefacts.classes import name_key
-from emgctl.errors import DataError
+from emgctl.errors import DataError, unreadable
 from emgctl.simulation.hand.model import HandModel
 
 SHIPPED = Path(__file__).with_name("poses.toml")
@@ -85,7 +85,7 @@ def _read(path: Path) -> dict[str, tuple[str, Angles]]:
         entries = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
         return {name_key(name): _entry(name, entry) for name, entry in entries.items()}
     except OSError as error:
-        raise DataError(f"cannot read {path}: {str(error.strerror).lower()}") from error
+        raise unreadable(path, error) from error
     except (ValueError, OverflowError, RecursionError) as error:
         raise DataError(
             f"{path} is not a file of poses: {error}\n'emgctl simulate hand --list' prints one."

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from emgctl.arrays import Array
-from emgctl.errors import DataError
+from emgctl.errors import DataError, unreadable
 from emgctl.simulation.rover.kinematics import Pose
 
 _SPACING = 0.02
@@ -67,7 +67,7 @@ def read_course(path: Path) -> Course:
     try:
         lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
     except OSError as error:
-        raise DataError(f"cannot read {path}: {str(error.strerror).lower()}") from error
+        raise unreadable(path, error) from error
     filled = [(n, text) for n, line in enumerate(lines, 1) if (text := line.split("#")[0].strip())]
     points = []
     for number, text in filled:
