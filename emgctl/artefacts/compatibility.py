@@ -5,6 +5,7 @@ from typing import Any
 from emgctl.artefacts.header import Header, Montage, numbered_channels
 
 _MOST_NAMES = 4
+_UNIT_SPELLINGS = {"°": "deg", "degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad"}
 _RATE_TOLERANCE = 1e-3  # a rate worked out from time stamps is never exact
 
 
@@ -26,6 +27,12 @@ def montage_difference(ours: Montage | None, theirs: Montage | None) -> str | No
     if ours.unit and theirs.unit and ours.unit != theirs.unit:
         return f"a signal in {theirs.unit}, not in {ours.unit}"
     return None
+
+
+def units_differ(ours: str, theirs: str) -> bool:
+    """Of a target, when both are known."""
+    keys = {_UNIT_SPELLINGS.get(unit.casefold(), unit.casefold()) for unit in (ours, theirs)}
+    return len(keys - {""}) > 1
 
 
 def preparation_difference(ours: Header, theirs: Header) -> str | None:

@@ -9,7 +9,7 @@ from emgctl.arrays import Columns
 from emgctl.artefacts.artefact import Artefact
 from emgctl.artefacts.blocks import Block
 from emgctl.artefacts.classes import ClassMap, match_classes
-from emgctl.artefacts.compatibility import preparation_difference
+from emgctl.artefacts.compatibility import preparation_difference, units_differ
 from emgctl.artefacts.header import Header
 from emgctl.errors import DataError
 
@@ -56,6 +56,8 @@ def _difference(first: Artefact, other: Artefact, classes: tuple[int, ...]) -> s
         return f"{theirs.kind}, not {ours.kind}"
     if ours.targets != theirs.targets:
         return f"the targets {list(theirs.targets)}, not {list(ours.targets)}"
+    if any(map(units_differ, ours.target_units, theirs.target_units)):
+        return f"targets in {','.join(theirs.target_units)}, not in {','.join(ours.target_units)}"
     if ours.kind == "predictions" and "probability" in first and classes != ours.classes:
         return f"the classes {list(classes)}, not {list(ours.classes)}"
     if unshared := (first.arrays.keys() ^ other.arrays.keys()) - {"fold"}:

@@ -94,6 +94,8 @@ def _table(stored: dict[str, Stored], told: Columns, main: str, name: str) -> Ar
         columns["time"] = np.arange(length) * (interval or 1.0)
     if main == "features":
         starts, stops = recording_runs(columns)
+        if "time" not in stored:  # so that a recording saved on its own is known again
+            columns["time"] -= np.repeat(columns["time"][starts], stops - starts)
     else:  # two files can hold the same decisions for a stretch without sharing any samples
         starts, stops = np.array([0]), np.array([length])
     sources = [_fingerprint(stored[main], *span) for span in zip(starts, stops, strict=True)]

@@ -8,6 +8,7 @@ import numpy as np
 from emgctl.arrays import Array, Columns, take
 from emgctl.artefacts.blocks import Block
 from emgctl.artefacts.classes import match_classes
+from emgctl.artefacts.compatibility import units_differ
 from emgctl.artefacts.header import Header
 from emgctl.errors import DataError
 from emgctl.models.estimator import Inputs
@@ -19,7 +20,6 @@ from emgctl.signal.segmentation import WindowBuffer
 log = logging.getLogger(__name__)
 
 _LARGEST_FEATURE = float(np.finfo(np.float32).max)
-_UNIT_SPELLINGS = {"°": "deg", "degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad"}
 
 
 class Predictor:
@@ -82,7 +82,7 @@ def target_columns(model: Header, source: Header, name: str = "the input") -> Ar
     columns = _matching_targets(model.targets, source.targets) if model.is_regression else []
     for target, ours, column in zip(model.targets, model.target_units, columns, strict=False):
         theirs = source.target_units[column]
-        if ours and theirs and _unit_key(ours) != _unit_key(theirs):
+        if units_differ(ours, theirs):
             raise DataError(
                 f"{name} does not suit the model: it has {target} in {theirs}, not in {ours}.\n"
                 "Convert it before importing, or train on data like this."
@@ -114,7 +114,3 @@ def _matching_targets(ours: tuple[str, ...], theirs: tuple[str, ...]) -> list[in
         return [theirs.index(name) if name in theirs else columns[name.casefold()] for name in ours]
     unnamed = {"target", "target1"} & {*ours[:1], *theirs[:1]}
     return list(range(len(ours))) if unnamed and len(ours) == len(theirs) else []
-
-
-def _unit_key(unit: str) -> str:
-    return _UNIT_SPELLINGS.get(unit.casefold(), unit.casefold())

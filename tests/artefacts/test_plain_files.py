@@ -149,3 +149,12 @@ def test_time_running_back_starts_a_recording(plain):
 def test_arrays_that_make_no_sense_are_refused(plain, arrays, phrase):
     with pytest.raises(DataError, match=phrase):
         plain(**arrays)
+
+
+def test_one_subject_of_a_feature_table_saved_again_has_the_same_source_and_times(tmp_path):
+    features = np.random.default_rng(0).normal(size=(20, 3))
+    np.savez(tmp_path / "all.npz", features=features, subject=np.repeat([1, 2], 10))
+    np.savez(tmp_path / "second.npz", features=features[10:])
+    both, second = (read(tmp_path / name) for name in ("all.npz", "second.npz"))
+    for name in ("source", "time"):
+        np.testing.assert_array_equal(both[name][10:], second[name])

@@ -140,3 +140,10 @@ def test_the_command_merges_then_selects_and_notes_it_in_the_history(shell):
     assert result["recording_subject"].tolist() == [2, 4]
     assert (result.sample_count, result.header.classes) == (180, (3, 7))
     assert result.header.history == (f"emgctl select {options}",)
+
+
+def test_targets_in_different_units_are_not_merged():
+    degrees = examples.recording()
+    radians = replace(degrees, header=replace(degrees.header, target_units=("rad",)))
+    with pytest.raises(DataError, match="targets in rad, not in deg"):
+        merge([degrees, radians])
