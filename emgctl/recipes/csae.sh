@@ -8,7 +8,7 @@
 #   DATASET    what to fetch (khushaba-fingers): ten classes, six trials
 #   FOLDS      the subjects to hold out in turn (1 2 4 5 6 8 9 10)
 #   SEEDS      each fold is run with each (0)
-#   METHODS    calibrations to show in Table 2 beside the chosen one (gradient closed-form)
+#   METHODS    the rows of Table 2 (gradient closed-form chosen two-trials)
 #   GROWTH     the rows of Table 3 (phase-1 phase-2 only-new)
 #   ABLATIONS  the rivals in Table 4 (cae average fcae forest); layer-norm is another
 #   LAMBDAS    sparsity weights to add to Table 4, such as "1e-8 1e-6 1e-5 1e-4" (none)
@@ -20,9 +20,9 @@ limit=""
 if [ "${QUICK:-0}" = 1 ]; then
     OUT=$OUT/quick limit=1
     : "${DATASET:=synthetic:subjects=2:sessions=1:trials=6:classes=10:seconds=0.6:channels=2}"
-    : "${FOLDS:=1}" "${METHODS=}" "${GROWTH:=only-new}" "${ABLATIONS=}"
+    : "${FOLDS:=1}" "${METHODS:=chosen}" "${GROWTH:=only-new}" "${ABLATIONS=}"
 fi
-: "${DATASET:=khushaba-fingers}" "${FOLDS:=1 2 4 5 6 8 9 10}" "${METHODS=gradient closed-form}"
+: "${DATASET:=khushaba-fingers}" "${FOLDS:=1 2 4 5 6 8 9 10}" "${METHODS:=gradient closed-form chosen two-trials}"
 : "${GROWTH:=phase-1 phase-2 only-new}" "${ABLATIONS=cae average fcae forest}"
 OLD=1-6 NEW=7-10
 RIVALS=$ABLATIONS
@@ -60,12 +60,17 @@ calibrate() {
     wearer own-val 2
     wearer own-test 3-6
     decode before own-test csae
-    for method in $METHODS; do
-        fit "$method" finetune csae.model.h5 own-train.h5 --val own-val.h5 --method "$method"
-        decode "$method" own-test
+    for row in $METHODS; do
+        case $row in
+        chosen) fit "$row" finetune csae.model.h5 own-train.h5 --val own-val.h5 ;;
+        two-trials) # beyond the paper: the validation trial is learnt from as well
+            wearer own-both 1-2
+            fit "$row" finetune csae.model.h5 own-both.h5
+            ;;
+        *) fit "$row" finetune csae.model.h5 own-train.h5 --val own-val.h5 --method "$row" ;;
+        esac
+        decode "$row" own-test
     done
-    fit chosen finetune csae.model.h5 own-train.h5 --val own-val.h5
-    decode chosen own-test
 }
 
 grow() {
@@ -131,7 +136,7 @@ main() {
     cd -- "$OUT"
     in_each_fold pool calibrate extend
     table "Table 1: a new trial of the training subjects" f1_micro,f1 csae
-    table "Table 2: a new subject, before and after one trial" f1_micro,f1 "before $METHODS chosen"
+    table "Table 2: a new subject, before and after calibration" f1_micro,f1 "before $METHODS"
     table "Table 3: ten classes" f1_micro,f1 "$GROWTH"
     table "The six old classes, before and after" accuracy "csae ${GROWTH// /-old }-old"
     in_each_fold ablate

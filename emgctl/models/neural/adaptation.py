@@ -22,7 +22,7 @@ OUTPUT_SCHEDULE = replace(_DENSE_SCHEDULE, learning_rate=1e-2, epochs=15)
 
 _MOST_ROWS = 20_000
 # The first of each is used when there are no validation data.
-_SHRINKAGES = (0.05, 0.15, 0.01, 0.001)
+_SHRINKAGES = (0.2, 0.4, 0.05, 0.005)
 _PENALTIES = (0.01, 0.1, 0.001)  # per row
 
 

@@ -73,7 +73,7 @@ def test_finetuning_a_regressor_removes_an_offset(method):
 def test_the_closed_form_is_scikit_learn_s_discriminant_on_the_pooled_vector():
     original, train, test = fitted(CNN), gestures(turn=2), gestures(turn=3, seed=4)
     pooled = [original.predict(part.inputs)["embedding"].astype(float) for part in (train, test)]
-    reference = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.05).fit(
+    reference = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.2).fit(
         pooled[0], train.answers
     )
     logits = original.finetune("closed-form", train, None, Run()).predict(test.inputs)["logits"]
