@@ -11,7 +11,8 @@ def test_quick_run_prints_the_four_tables_and_a_second_skips_what_is_done(shell)
     assert titles == ["Table 1", "Table 2", "Table 3", "Table 4"]
 
     fold = shell.folder / "my results" / "quick" / "s1.0"
-    rows = {line.split()[0]: line.split()[1:] for line in tables.splitlines() if line}
+    lines = [line.split() for line in reversed(tables.splitlines()) if line]
+    rows = {name: cells for name, *cells in lines}  # the first of each, as wide tables wrap
     for name, subject in (("csae", 2), ("before", 1), ("chosen", 1), ("only-new", 2)):
         decisions = read(fold / f"{name}.h5")
         right = decisions["prediction"] == decisions["label"]
