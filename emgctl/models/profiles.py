@@ -33,7 +33,9 @@ class ClassProfile:
         residuals = embedding - centres[np.unique(sample.answers, return_inverse=True)[1]]
         whiten, _ = whitener(shrunk_covariance(residuals))
         whiten /= np.median(np.linalg.norm(residuals @ whiten, axis=1)) or 1
-        return cls(_count_transitions(examples), whiten, centres @ whiten)
+        # A network's embedding is in single precision, and a wider matrix would slow every window.
+        precision = estimator.predict(sample.inputs.take(slice(1)))["embedding"].dtype
+        return cls(_count_transitions(examples), whiten.astype(precision), centres @ whiten)
 
     @classmethod
     def restore(cls, state: State, classes: int) -> "ClassProfile":
