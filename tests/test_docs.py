@@ -1,0 +1,63 @@
+"""The examples that newcomers copy are run, and the pages that they follow links to exist."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[1]
+# Less data, a replay for the device, and no screen.
+STAND_INS = {
+    "fetch synthetic": "fetch synthetic:subjects=2:trials=2:seconds=1:rate=200",
+    "stream --lsl Myo": "stream device.npz --speed 0",
+    "--gui": "-o hand.h5",
+}
+
+
+def examples(page, language="sh"):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+def script_of(page):
+    script = "".join(block for block in examples(page) if block.startswith("emgctl"))
+    for typed, stand_in in STAND_INS.items():
+        script = script.replace(typed, stand_in)
+    return script
+
+
+def test_the_readmes_examples_run(shell):
+    random = np.random.default_rng(0)
+    np.savez(shell.folder / "device.npz", signal=random.normal(size=(9000, 2)), rate=50)
+    words = np.repeat(["rest", "fist", "rest", "fist"], 300)
+    for subject in ("s1", "s2"):
+        signal = random.normal(size=len(words)) * np.where(words == "fist", 5, 1)
+        rows = (f"{n / 200},{signal[n]:.4f},{word}\n" for n, word in enumerate(words))
+        (shell.folder / "study" / subject).mkdir(parents=True)
+        (shell.folder / "study" / subject / "day.csv").write_text(
+            "time,emg,label\n" + "".join(rows)
+        )
+    assert shell(script_of("README.md")).stdout.count("accuracy") >= 2
+    assert (shell.folder / "hand.h5").exists()
+
+
+def test_the_tutorial_runs_and_the_python_example_after_it(shell):
+    result = shell(script_of("docs/tutorial.md"))
+    assert "leakage" not in result.stderr
+    assert {"signal.png", "decisions.png", "report.html"} <= {
+        p.name for p in shell.folder.iterdir()
+    }
+    [program] = examples("docs/models.md", "python")
+    assert " rest " in shell("python -", input=program).stdout
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
