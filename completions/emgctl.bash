@@ -31,7 +31,7 @@ _emgctl() {
         *) words='synthetic synthetic-wrist uci-gestures khushaba-fingers ninapro-db6 longterm-armband myo-readings wrist-angle' ;;
       esac ;;
     import)
-      flags='--rate --channels --label-column --target-column --time-column --pattern --subject --session --events --class-names --variable --unit --missing --output --threads --quiet --debug --help'
+      flags='--rate --channels --label-column --target-column --time-column --pattern --subject --session --events --class-names --variable --unit --missing --transpose --output --threads --quiet --debug --help'
       case $option in
         --rate) : ;;
         --channels) : ;;
@@ -306,7 +306,7 @@ _emgctl() {
       flags='--threads --quiet --debug --help'
       case $option in
         --threads) : ;;
-        *) words='abconvnet csae demo ecnn lgpr makefile slurm snakemake' ;;
+        *) words='abconvnet auto csae demo ecnn lgpr makefile slurm snakemake' ;;
       esac ;;
   esac
 

@@ -63,6 +63,7 @@ complete -c emgctl -n '__emgctl_is import' -l class-names -x -d 'Name the labels
 complete -c emgctl -n '__emgctl_is import' -l variable -x -d 'The array, sheet or stream to read, if there are several'
 complete -c emgctl -n '__emgctl_is import' -l unit -x -a 'V mV uV nV counts' -d 'The signals unit'
 complete -c emgctl -n '__emgctl_is import' -l missing -x -a 'error skip interpolate' -d 'For damaged lines and missing values'
+complete -c emgctl -n '__emgctl_is import' -l transpose -d 'The text has a channel on each line, not a sample'
 complete -c emgctl -n '__emgctl_is import' -l output -s o -r -F -d 'Write here, not to stdout'
 
 complete -c emgctl -n '__emgctl_is select' -F
@@ -253,4 +254,4 @@ complete -c emgctl -n '__emgctl_is export' -l format -x -a 'csv npz mat onnx' -d
 complete -c emgctl -n '__emgctl_is export' -l windows -d 'Of windows, also write out each ones samples'
 complete -c emgctl -n '__emgctl_is export' -l output -s o -r -F -d 'Write here, in the format of its suffix'
 
-complete -c emgctl -n '__emgctl_is recipe' -a 'abconvnet csae demo ecnn lgpr makefile slurm snakemake'
+complete -c emgctl -n '__emgctl_is recipe' -a 'abconvnet auto csae demo ecnn lgpr makefile slurm snakemake'
