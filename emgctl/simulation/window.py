@@ -81,6 +81,8 @@ def open_window(scene: Scene, count: int) -> Iterator[Window]:
 
 
 def _opens(connection: Connection, scene: Scene, count: int) -> bool:
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        return False  # PyBullet sometimes hangs instead of exiting
     with suppress(EOFError, OSError):
         connection.send((scene, count))
         return connection.poll(_PATIENCE) and connection.recv()
