@@ -53,7 +53,7 @@ class ClassProfile:
         """Novelty grows with the Mahalanobis distance to the nearest class: 0.5 is typical."""
         offsets = (embedding @ self.whiten)[:, None] - self.centres
         distance = np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets).min(axis=1))
-        return {"novelty": distance / (1 + distance)}
+        return {"novelty": 1 - 1 / (1 + distance)}
 
     def adapted(self, estimator: Estimator, examples: Examples) -> "ClassProfile":
         """New classes dwell, and are entered and left, as the old ones are on average."""
