@@ -21,6 +21,9 @@ _MODELS = {  # with the target for the 99th percentile, in ms
     "ecnn-a --grid 2x7 --epochs 1": 5,
 }
 _WINDOW, _STEP, _DECISIONS, _WARM_UP = 400, 40, 500, 10
+_PIPELINE = "emgctl predict model.h5 | emgctl filter -q | emgctl reject --threshold 0.5"
+_PARSER = """python -c 'import json, sys
+for line in sys.stdin: print(json.dumps(list(json.loads(line))), flush=True)'"""
 
 
 def decoder(bench):
@@ -46,21 +49,25 @@ def delay(bench):
         f"emgctl fetch {LAB_SIGNAL}:trials=3:seconds=1 -o a.h5"
         f"; emgctl segment a.h5 {LAB_WINDOWS} -o windows.h5"
     )
-    recording, rows = emgctl.read(bench.folder / "a.h5"), []
+    recording = emgctl.read(bench.folder / "a.h5")
+
+    def percentiles(script):
+        delays = np.percentile(_delays(bench, recording, script), (50, 99, 100))
+        return [f"{seconds * 1000:.2f}" for seconds in delays]
+
+    rows = [["three processes that only parse", *percentiles(" | ".join([_PARSER] * 3)), ""]]
     for model, target in _MODELS.items():
         bench.run(f"emgctl train windows.h5 --model {model} --threads 1 -o model.h5")
-        delays = np.percentile(_delays(bench, recording), (50, 99, 100)) * 1000
-        rows.append([f"`{model.split()[0]}`", *(f"{ms:.2f}" for ms in delays), target or ""])
+        rows.append([f"`{model.split()[0]}`", *percentiles(_PIPELINE), target or ""])
     print_table(["model", "p50, ms", "p99, ms", "longest, ms", "target p99"], rows)
 
 
-def _delays(bench, recording):
+def _delays(bench, recording, script):
     """From starting to write a window's last samples until its decision has been read."""
     signal, period = recording["signal"], _STEP / recording.header.rate
     first = _line({"signal": signal[:_WINDOW].tolist()})
     pieces = _pieces(signal[_WINDOW:], _STEP)[: _WARM_UP + _DECISIONS]
     lines = [_line({"signal": piece.tolist()}) for piece in pieces]
-    script = "emgctl predict model.h5 | emgctl filter -q | emgctl reject --threshold 0.5"
     with bench.start(script, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as pipeline:
 
         def exchange(line):
