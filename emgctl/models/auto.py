@@ -10,9 +10,10 @@ from emgctl.arrays import Array, Columns
 from emgctl.evaluation.splits import group_count, grouped_folds, stretch_folds
 from emgctl.models.blending import class_weights, target_weights
 from emgctl.models.candidates import CLASSIFIERS, REGRESSORS, Candidate
+from emgctl.models.classical.lda import Lda
 from emgctl.models.estimator import Adaptation, Cost, Estimator, Examples, Inputs, Run, State
 from emgctl.models.holdout import Split, split_by
-from emgctl.models.outputs import outputs_of, thinned
+from emgctl.models.outputs import outputs_of, thinned, validation_error
 from emgctl.models.registry import ModelSpec, entry_of
 from emgctl.progress import progress
 from emgctl.specs import require
@@ -20,7 +21,8 @@ from emgctl.specs import require
 log = logging.getLogger(__name__)
 
 _FOLDS = 3
-_MANY_SUBJECTS = 10  # a model of so many is meant for new wearers
+_MANY_SUBJECTS = 10
+_MOST_STRANGER_ERROR = 0.4
 _LEAST_WINDOWS = 200
 _MOST_JUDGED = 10_000
 _LEAST_WEIGHT = 0.01
@@ -202,7 +204,7 @@ class Auto(Estimator):
 def _splits(train: Examples, by: str | None) -> tuple[list[Split], str]:
     """By the first grouping that leaves every class in training."""
     usual = ["session", "trial", "subject"]
-    if group_count(train.rows, "subject") >= _MANY_SUBJECTS:
+    if by is None and _is_for_strangers(train):
         usual.insert(0, "subject")
     for grouping in (by, *usual) if by else usual:
         if (count := min(_FOLDS, group_count(train.rows, grouping))) > 1:
@@ -212,6 +214,20 @@ def _splits(train: Examples, by: str | None) -> tuple[list[Split], str]:
     folds = stretch_folds(train.rows, _FOLDS)
     splits = [split for fold in folds if (split := split_by(train, fold))]
     return splits, "held-out stretches" if splits else "no evidence: data are too few"
+
+
+def _is_for_strangers(train: Examples) -> bool:
+    """A model of many subjects is meant for new wearers, unless it would be useless to them."""
+    if group_count(train.rows, "subject") < _MANY_SUBJECTS:
+        return False
+    sample = thinned(train, _MOST_JUDGED)
+    if not train.class_count or group_count(sample.rows, "subject") < _FOLDS:
+        return True
+    split = split_by(sample, grouped_folds(sample.rows, "subject", _FOLDS)[0])
+    if split is None:
+        return False
+    probe = Lda.fit(Lda.Settings(), split.train, None, Run())
+    return validation_error(probe, split.validation) <= _MOST_STRANGER_ERROR
 
 
 def _fit_member(candidate: Candidate, train: Examples, seconds: float, run: Run) -> Member:

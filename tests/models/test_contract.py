@@ -156,3 +156,14 @@ def test_the_linear_form_acts_on_unscaled_features(name):
     weights, bias = classifier(name).linear()
     logits = classifier(name).predict(Inputs(features=features))["logits"]
     np.testing.assert_allclose(features @ weights.T + bias, logits, atol=1e-8)
+
+
+@pytest.mark.parametrize(("habit", "basis"), [(0, "subjects"), (20, "trials")])
+def test_auto_aims_at_new_wearers_only_if_it_can_serve_them(habit, basis, caplog):
+    random = np.random.default_rng(0)
+    answers, wearers = np.tile([0, 1, 2], 240), np.tile(np.repeat(np.arange(12), 3), 20)
+    own = habit * random.normal(size=(12, 3, blobs.WIDTH))[wearers, answers]
+    features = blobs.CENTRES[answers] + own + random.normal(size=own.shape)
+    with caplog.at_level("INFO", "emgctl"):
+        blobs.fit("auto", blobs.examples_of(features, answers, 3, subject=wearers))
+    assert f"on held-out {basis}" in caplog.text
