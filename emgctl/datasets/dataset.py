@@ -48,7 +48,7 @@ class Dataset:
     settings: type = NoSettings
     size: str = "generated"
     """Of the download."""
-    licence: str = "as emgctl"
+    licence: str = "none needed"
     citation: str = ""
 
 
