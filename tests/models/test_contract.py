@@ -1,6 +1,7 @@
 """What every model on features must do. A new registry line is picked up here."""
 
 import json
+import logging
 from dataclasses import replace
 from functools import cache
 
@@ -159,7 +160,8 @@ def test_the_linear_form_acts_on_unscaled_features(name):
 
 
 @pytest.mark.parametrize(("habit", "basis"), [(0, "subjects"), (20, "trials")])
-def test_auto_aims_at_new_wearers_only_if_it_can_serve_them(habit, basis, caplog):
+def test_auto_aims_at_new_wearers_only_if_it_can_serve_them(habit, basis, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("emgctl"), "propagate", True)
     random = np.random.default_rng(0)
     answers, wearers = np.tile([0, 1, 2], 240), np.tile(np.repeat(np.arange(12), 3), 20)
     own = habit * random.normal(size=(12, 3, blobs.WIDTH))[wearers, answers]
