@@ -12,6 +12,7 @@ from emgctl.decisions.transitions import transition_matrix, transitions_caveat
 from emgctl.specs import require
 
 _MOST_FOR_ZERO = 0.05
+_MOST_MISSING_ROWS = 10**6
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,9 @@ class _Markov(Method):
     transitions: Literal["learned", "sticky"] = field(default="learned", kw_only=True)
 
     suits = ("classes",)
-    reads = ("logits",)
+    reads = ("logits", "time")
+    minds_gaps: ClassVar = False
+    """Whether the belief fades over the rows that are missing between two times."""
 
     @abstractmethod
     def temper(self, logits: Array) -> Array:
@@ -29,7 +32,13 @@ class _Markov(Method):
 
     def start(self, known: Known) -> Smoother:
         belief = Belief(transition_matrix(known, sticky=self.transitions == "sticky"))
-        return lambda rows: {"probability": belief.update(np.exp(self.temper(_logits(rows))))}
+        gaps = Gaps(known.interval if self.minds_gaps else None)
+
+        def smooth(rows: Columns) -> Columns:
+            likelihood = np.exp(self.temper(_logits(rows)))
+            return {"probability": belief.update(likelihood, gaps.before(rows["time"]))}
+
+        return smooth
 
     def caveat(self, known: Known) -> str | None:
         return transitions_caveat(known) if self.transitions == "learned" else None
@@ -41,6 +50,7 @@ class Hmm(_Markov):
 
     weight: float = 1.0
 
+    minds_gaps: ClassVar = True
     grid: ClassVar = {"weight": (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.5, 2, 3, 5, 10)}
 
     def __post_init__(self) -> None:
@@ -68,6 +78,21 @@ class Bayes(_Markov):
         return logits / (1 + self.alpha * entropy)
 
 
+class Gaps:
+    """Finds where rows are missing, as `segment --steady` or a garbled line leaves them."""
+
+    def __init__(self, interval: float | None) -> None:
+        self._interval, self._latest = interval, np.inf
+
+    def before(self, times: Array) -> list[int]:
+        """How many rows are missing before each. None are, when the interval is unknown."""
+        if not self._interval:
+            return [0] * len(times)
+        steps = (times - np.concatenate(([self._latest], times[:-1]))) / self._interval
+        self._latest = times[-1]
+        return np.fmin(np.fmax(np.rint(steps) - 1, 0), _MOST_MISSING_ROWS).astype(int).tolist()
+
+
 class Belief:
     """The forward recursion of a hidden Markov model, from a uniform start."""
 
@@ -75,11 +100,12 @@ class Belief:
         self._matrix = matrix
         self._belief = np.full(len(matrix), 1 / len(matrix))
 
-    def update(self, likelihood: Array) -> Array:
+    def update(self, likelihood: Array, missing: list[int]) -> Array:
         """The belief after each row. The largest likelihood of a row must be 1."""
         beliefs, belief, matrix = likelihood.copy(), self._belief, self._matrix
-        for row, likeliest in zip(beliefs, likelihood.argmax(axis=1).tolist(), strict=True):
-            row *= belief.dot(matrix)
+        likeliests = likelihood.argmax(axis=1).tolist()
+        for row, likeliest, gap in zip(beliefs, likeliests, missing, strict=True):
+            row *= belief.dot(np.linalg.matrix_power(matrix, gap + 1) if gap else matrix)
             if row[likeliest] < 1e-30:  # normalising every row would double the time
                 row /= row.sum()
             belief = row

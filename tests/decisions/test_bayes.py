@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
+from emgctl.arrays import take
 from emgctl.decisions.filtering import make_filter
 from emgctl.decisions.method import Known
 from emgctl.decisions.transitions import transition_matrix, transitions_caveat
@@ -42,6 +43,32 @@ def test_hmm_is_the_forward_algorithm_on_weighted_logits():
     header, rows = gestures()
     expected = algorithm_one(0.4 * rows["logits"], COUNTS, alpha=0)
     np.testing.assert_allclose(filtered(header, rows, "hmm:weight=0.4")["probability"], expected)
+
+
+@pytest.mark.parametrize("cuts", [(), (40,), (1, 39, 41, 42)])
+def test_hmm_takes_missing_rows_for_rows_without_evidence(cuts):
+    header, rows = gestures()
+    kept = np.r_[0:40, 100:101, 102:300]
+    blank = np.zeros_like(rows["logits"])
+    blank[kept] = rows["logits"][kept]
+    output = fed(make_filter(header, "hmm"), take(rows, kept), cuts)
+    np.testing.assert_allclose(output["probability"], algorithm_one(blank, COUNTS, alpha=0)[kept])
+
+
+def test_the_papers_filter_takes_one_step_over_any_gap():
+    header, rows = gestures()
+    rows = take(rows, np.r_[0:40, 100:300])
+    expected = algorithm_one(rows["logits"], COUNTS, alpha=5)
+    np.testing.assert_allclose(filtered(header, rows, "bayes")["probability"], expected)
+
+
+def test_after_an_age_hmm_starts_afresh_and_a_wavering_clock_changes_nothing():
+    header, rows = gestures(80)
+    header = replace(header, constants={})  # so that every class is equally likely in the end
+    wavering = rows["time"] + np.random.default_rng(0).uniform(-0.01, 0.01, 80)
+    output = filtered(header, rows | {"time": wavering + 1e12 * (np.arange(80) >= 40)}, "hmm")
+    halves = [filtered(header, take(rows, half), "hmm") for half in (slice(40), slice(40, 80))]
+    np.testing.assert_allclose(output["probability"], np.vstack([h["probability"] for h in halves]))
 
 
 @pytest.mark.parametrize("margin", [1, 1.5, 2])
