@@ -11,37 +11,39 @@ from emgctl.specs import require
 
 _TREND_SECONDS = 0.25
 _TREND_ROWS = (3, 50)
+_BEND_VARIANCE = 6  # of the second difference of independent errors of variance 1
 
 
 @dataclass(frozen=True)
 class Kalman(Method):
     """Smooths rough predictions much and smooth ones little. More `drift` follows sooner.
 
-    The process noise is `drift` × the mean squared trend so far. The measurement noise is the mean
-    squared second difference so far, half of it scaled by the row's own `spread`.
+    The process noise is `drift` × the mean squared trend so far. The measurement noise comes from
+    the second differences so far, and half of it is scaled by the row's own `spread`.
     """
 
     drift: float = 1.0
 
     reads = ("spread",)
     adds = ("gain",)
-    grid: ClassVar = {"drift": (0.03, 0.1, 0.2, 0.35, 0.6, 1.7, 3, 10, 100)}
+    grid: ClassVar = {"drift": (0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1.7, 3, 10, 100)}
 
     def __post_init__(self) -> None:
         require(0 < self.drift <= 1e6, f"kalman: drift must be above 0, not {self.drift:g}")
 
     def start(self, known: Known) -> Smoother:
         span = int(np.clip(round(_TREND_SECONDS / (known.interval or USUAL_STEP)), *_TREND_ROWS))
-        recent = Trailing(span + 1)
+        lag = (span + 1) // 2  # windows that overlap share their errors, which would hide them
+        recent = Trailing(2 * lag + 1)
         trend, roughness, typical = RunningMean(), RunningMean(), RunningMean()
         tracks: list[_Track] = []
 
         def smooth(rows: Columns) -> Columns:
             values = rows["prediction"]
             past = recent(values)
-            slope = (values - past[:, 0]) / span
-            bend = (values - past[:, -2]) - (past[:, -2] - past[:, -3])
-            drift = self.drift * _ratio(trend(slope**2), roughness(bend**2))
+            slope = (values - past[:, -1 - span]) / span
+            bend = (values - past[:, lag]) - (past[:, lag] - past[:, 0])
+            drift = self.drift * _ratio(trend(slope**2), roughness(bend**2) / _BEND_VARIANCE)
             noise = np.ones(values.shape)
             if "spread" in rows:
                 noise = (1 + _ratio(rows["spread"] ** 2, typical(rows["spread"] ** 2))) / 2

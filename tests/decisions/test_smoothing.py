@@ -49,8 +49,9 @@ def test_a_tied_vote_goes_to_the_most_recent():
 
 def test_kalman_agrees_with_the_textbook_recursion():
     spread = np.random.default_rng(1).uniform(1, 5, 60)
-    padded = np.pad(VALUES, (5, 0), "edge")
-    slopes, bends = (padded[5:] - padded[:-5]) / 5, np.diff(padded, 2)[3:]
+    padded = np.pad(VALUES, (6, 0), "edge")
+    slopes = (VALUES - padded[1:-5]) / 5
+    bends = (VALUES - 2 * padded[3:-3] + padded[:-6]) / np.sqrt(6)
     noise = (1 + spread**2 / (np.cumsum(spread**2) / np.arange(1, 61))) / 2
     expected, variance = [VALUES[0]], noise[0]
     for row in range(1, 60):
@@ -64,8 +65,15 @@ def test_kalman_agrees_with_the_textbook_recursion():
 def test_kalman_smooths_rough_predictions_much_and_smooth_ones_little():
     sweep = 40 * np.sin(np.arange(400) / 20)
     noise = np.random.default_rng(0).normal(0, 10, 400)
-    assert np.std(series("kalman", noise)[50:]) < 3
-    assert abs(series("kalman", sweep) - sweep)[50:].max() < 0.2
+    assert np.std(series("kalman", noise)[50:]) < 4
+    assert abs(series("kalman", sweep) - sweep)[50:].max() < 0.4
+
+
+@pytest.mark.parametrize(("rows_a_radian", "noise"), [(20, 3), (20, 10), (80, 1), (80, 6)])
+def test_kalman_lags_less_than_it_gains_on_independent_errors(rows_a_radian, noise):
+    sweep = 30 * np.sin(np.arange(1000) / rows_a_radian)
+    raw = sweep + np.random.default_rng(0).normal(0, noise, 1000)
+    assert np.std(series("kalman", raw) - sweep) < 0.9 * np.std(raw - sweep)
 
 
 def test_kalman_ignores_a_spike_that_the_trees_disagree_on():
